@@ -1,0 +1,21 @@
+"""`python -m benchmarks [NAME]...`: print each figure beside its target."""
+
+import importlib
+import sys
+
+NAMES = ("servo", "scale")
+
+
+def main() -> int:
+    """Run the named benchmarks, or all. The exit code is 1 if a target is missed."""
+    missed = False
+    for name in sys.argv[1:] or NAMES:
+        for figure in importlib.import_module(f"benchmarks.{name}").measure():
+            verdict = {None: "", True: "met", False: "MISSED"}[figure.met and bool(figure.met)]
+            print(f"{figure.what:<48}{figure.value:<30}{figure.target:<12}{verdict}", flush=True)
+            missed |= verdict == "MISSED"
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,93 @@
+"""Blocks that do arithmetic on their inputs."""
+
+import numpy as np
+
+from loopwright import Block, Formula, ModelError, Names, Number, Signal, Text
+
+
+class _Arithmetic(Block):
+    category = "Arithmetic"
+
+
+class Gain(_Arithmetic):
+    """y = gain·u
+
+    A vector acts on each element, and a matrix multiplies.
+    """
+
+    gain: Number = Number("A number, a list or a matrix.", shape="matrix", example=1)
+
+    def output(self, u: Signal) -> Signal:
+        return self.gain @ u if self.gain.ndim == 2 else self.gain * u
+
+
+class Sum(_Arithmetic):
+    """y = ±u0 ± u1 ± …"""
+
+    signs: Text = Text('One + or - an input, such as "+-".', example="+-")
+
+    def input_names(self) -> tuple[str, ...]:
+        return self.numbered_inputs(len(self.signs))
+
+    def check(self) -> None:
+        _require_symbols(self.signs, "+-", "signs")
+
+    def output(self, *inputs: Signal) -> Signal:
+        total = inputs[0] if self.signs[0] == "+" else -inputs[0]
+        for sign, u in zip(self.signs[1:], inputs[1:], strict=True):
+            total = total + u if sign == "+" else total - u
+        return total
+
+
+class Product(_Arithmetic):
+    """y = u0 ×/÷ u1 ×/÷ …, element by element."""
+
+    ops: Text = Text('One * or / an input, such as "*/".', example="**")
+
+    def input_names(self) -> tuple[str, ...]:
+        return self.numbered_inputs(len(self.ops))
+
+    def check(self) -> None:
+        _require_symbols(self.ops, "*/", "ops")
+
+    def output(self, *inputs: Signal) -> Signal:
+        product = np.ones(1)
+        for op, u in zip(self.ops, inputs, strict=True):
+            product = product * u if op == "*" else product / u
+        return product
+
+
+class Abs(_Arithmetic):
+    """y = |u|"""
+
+    def output(self, u: Signal) -> Signal:
+        return np.abs(u)
+
+
+class Sign(_Arithmetic):
+    """y = sgn(u), with sgn(0) = 0."""
+
+    def output(self, u: Signal) -> Signal:
+        return np.sign(u)
+
+
+class Expression(_Arithmetic):
+    """y = any expression of the inputs, the time `t` and the model's parameters.
+
+    A list such as [x[1], -x[0]] gives a vector.
+    """
+
+    variables: Names = Names("One name an input.", default=(), example=["u"])
+    expression: Formula = Formula("What to compute.", example="u^2")
+
+    def input_names(self) -> tuple[str, ...]:
+        return tuple(self.variables)
+
+    def output(self, t: Signal, *inputs: Signal) -> Signal:
+        return self.expression({"t": t, **dict(zip(self.variables, inputs, strict=True))})
+
+
+def _require_symbols(text: str, allowed: str, key: str) -> None:
+    if not text or set(text) - set(allowed):
+        message = f"must be one {allowed[0]} or {allowed[1]} for each input, not {text[:40]!r}"
+        raise ModelError(message, key=key)

@@ -1,0 +1,42 @@
+"""Blocks that join and split signals."""
+
+import numpy as np
+
+from loopwright import Block, ModelError, OptionalNumber, Signal
+
+
+class Mux(Block):
+    """Joins its inputs into one vector. It has as many inputs as it is given wires."""
+
+    category = "Routing"
+
+    def input_names(self) -> tuple[str, ...]:
+        return self.numbered_inputs(len(self.inputs) or 2)
+
+    def output(self, *inputs: Signal) -> Signal:
+        return np.concatenate(inputs)
+
+
+class Demux(Block):
+    """Splits a vector into the outputs y0, y1 and so on."""
+
+    category = "Routing"
+    numbered_outputs = True
+
+    widths: OptionalNumber = OptionalNumber(
+        "The width of each output. Without it, each element has its own.", default=None, at_least=1
+    )
+
+    def check(self) -> None:
+        if self.widths is not None and np.any(self.widths % 1):
+            raise ModelError("must be whole numbers", key="widths")
+
+    def output(self, u: Signal) -> tuple[Signal, ...]:
+        if self.widths is None:
+            return tuple(u.reshape(-1, 1))
+        widths = [int(width) for width in np.ravel(self.widths)]
+        if len(u) not in (1, sum(widths)):
+            message = f"add up to {sum(widths)}, but the input's width is {len(u)}"
+            raise ModelError(message, key="widths")
+        whole, ends = np.broadcast_to(u, sum(widths)), np.cumsum(widths)
+        return tuple(whole[end - width : end] for width, end in zip(widths, ends, strict=True))

@@ -1,0 +1,67 @@
+"""Block-diagram modelling and simulation, compiled to native code.
+
+The names listed here are the public API. The modules below this package are not.
+"""
+
+from loopwright.compiler.report import PortReport, Report, check
+from loopwright.errors import LoopwrightError, ModelError, Problem, RunError
+from loopwright.expressions.settings import Setting
+from loopwright.files.atomic import whole_file
+from loopwright.files.bundled import bundled_models
+from loopwright.files.reader import load, loads
+from loopwright.files.writer import dumps, save
+from loopwright.model.block import Block
+from loopwright.model.diagram import Diagram, Simulation
+from loopwright.model.parameters import (
+    Formula,
+    Integer,
+    Names,
+    Number,
+    OptionalNumber,
+    Parameter,
+    Signal,
+    Text,
+)
+from loopwright.model.registry import block_types
+from loopwright.model.structural import Inport, Outport, Placeholder, Scope, Subsystem
+from loopwright.running.result import Channel, Result
+from loopwright.running.run import Run
+from loopwright.running.simulator import Simulator
+
+__all__ = [
+    "Block",
+    "Channel",
+    "Diagram",
+    "Formula",
+    "Inport",
+    "Integer",
+    "LoopwrightError",
+    "ModelError",
+    "Names",
+    "Number",
+    "OptionalNumber",
+    "Outport",
+    "Parameter",
+    "Placeholder",
+    "PortReport",
+    "Problem",
+    "Report",
+    "Result",
+    "Run",
+    "RunError",
+    "Scope",
+    "Setting",
+    "Signal",
+    "Simulation",
+    "Simulator",
+    "Subsystem",
+    "Text",
+    "block_types",
+    "bundled_models",
+    "check",
+    "dumps",
+    "load",
+    "loads",
+    "save",
+    "whole_file",
+]

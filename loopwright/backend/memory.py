@@ -1,0 +1,68 @@
+"""A run's memory: its arrays, and which element holds which node."""
+
+from loopwright.backend.program import Array, Program, Term
+from loopwright.compiler.system import System
+
+# The solver's steps and the recording tick like any clock. The blocks' clocks follow them.
+STEP_CLOCK, RECORD_CLOCK, FIRST_BLOCK_CLOCK = range(3)
+
+
+class Memory:
+    """The arrays of a program. Python finds each under the same name."""
+
+    def __init__(self, program: Program, system: System, parameter_count: int) -> None:
+        array, scalar = program.array, program.scalar
+        states, clocks = len(system.continuous), FIRST_BLOCK_CLOCK + len(system.distinct_clocks)
+        input_nodes = [node for port in system.inputs for node in port.nodes]
+
+        self.now = scalar("now")
+        self.next_instant = scalar("next_instant")
+        self.state = array("state", states)
+        self.discrete = array("discrete", len(system.discrete))
+        self.held = array("held")
+        self.inputs = array("inputs", len(input_nodes))
+        self.outputs = array("outputs", len(system.output_nodes))
+        self.parameters = array("parameters", parameter_count)
+        self.derived = array("derived")
+        """Values that follow from the parameters alone."""
+        self.scratch = array("scratch")
+        self.fault = scalar("fault")
+        """0, until a signal is NaN or infinite."""
+
+        self.stage_time = scalar("stage_time")
+        self.stage_state = array("stage_state", states)
+        self.slope = array("slope", states)
+        self.step = scalar("step")
+
+        # Tick k of a clock is at (k·period + offset) / scale.
+        self.ticks = array("ticks", clocks)
+        self.period = array("period", clocks)
+        self.offset = array("offset", clocks)
+        self.scale = array("scale", clocks)
+        self.next_tick = array("next_tick", clocks)
+        self.due = array("due", clocks)
+        self.jumps = array("jumps", len(set(system.jumps.values())))
+        self.next_jump = scalar("next_jump")
+
+        self.stop = scalar("stop")
+        self.cut = scalar("cut")
+        """A time at which a step must end."""
+        self.pause = scalar("pause")
+        """The loop returns at the first instant that is not before this."""
+        self.budget = scalar("budget")
+        """The most instants in one call."""
+        self.record_ticks = scalar("record_ticks")
+        self.record_all = scalar("record_all")
+        self.row = scalar("row")
+        self.capacity = scalar("capacity")
+        self.rows = Array("rows", external=True)
+        """The recording: columns of `capacity` rows each, time first."""
+
+        self.state_index = {state.node: k for k, state in enumerate(system.continuous)}
+        self.homes: dict[int, Term] = {
+            **{node: self.inputs[k] for k, node in enumerate(input_nodes)},
+            **{state.node: self.discrete[k] for k, state in enumerate(system.discrete)},
+        }
+        """The element of each node that keeps its value between calls."""
+        numbers = {clock: k for k, clock in enumerate(system.distinct_clocks, FIRST_BLOCK_CLOCK)}
+        self.clock_of = {block: numbers[clock] for block, clock in system.clocks.items()}

@@ -1,0 +1,74 @@
+"""A program as machine code in this process."""
+
+import ctypes
+import sys
+import threading
+from collections.abc import Callable
+from functools import cache
+
+import llvmlite.binding as llvm
+
+from loopwright.backend.llvm import print_module
+from loopwright.backend.program import Program
+from loopwright.compiler.graph import UFUNCS
+
+# Optimising costs about a tenth of a millisecond a statement, so large programs get less of it.
+_LARGEST_OPTIMISED = 2_000
+_LARGEST_WITH_GOOD_CODE = 200_000
+
+# A function of this type releases the GIL while it runs.
+_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p)
+_SET_UP = threading.Lock()
+
+
+class NativeCode:
+    """The exported functions of a program. They keep no state, so threads may share them."""
+
+    def __init__(self, program: Program) -> None:
+        size = sum(function.size for function in program.functions)
+        optimise = size <= _LARGEST_OPTIMISED
+        with _SET_UP:
+            target, cpu, features = _host()
+        machine = target.create_target_machine(
+            cpu=cpu, features=features, opt=2 if size <= _LARGEST_WITH_GOOD_CODE else 0, jit=True
+        )
+        # A context of its own lets LLVM free everything when the code is dropped.
+        self._context = llvm.create_context()
+        module = llvm.parse_assembly(print_module(program, inline=optimise), self._context)
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        if optimise:
+            _optimise(module, machine)
+        self._engine = llvm.create_mcjit_compiler(module, machine)
+        self._engine.finalize_object()
+        self.functions: dict[str, Callable[[int, int], int]] = {
+            function.name: _SIGNATURE(self._engine.get_function_address(f"lw_{function.name}"))
+            for function in program.functions
+            if function.exported
+        }
+
+    def __del__(self) -> None:
+        # The engine's module must go before the context that holds its types.
+        if hasattr(self, "_engine"):
+            self._engine.close()
+
+
+def _optimise(module: llvm.ModuleRef, machine: llvm.TargetMachine) -> None:
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.slp_vectorization = False
+    builder = llvm.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)
+
+
+@cache
+def _host() -> tuple[llvm.Target, str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    libm = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+    for name in UFUNCS:
+        if function := getattr(libm, name, None):
+            llvm.add_symbol(name, ctypes.cast(function, ctypes.c_void_p).value)
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return llvm.Target.from_triple(llvm.get_process_triple()), llvm.get_host_cpu_name(), features

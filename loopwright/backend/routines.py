@@ -1,0 +1,236 @@
+"""Parts of the graph as straight-line functions.
+
+What follows from parameters alone is left to one routine that runs when they change. A long
+routine is cut into pieces, because code generators take more than linear time on one long block.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from functools import reduce
+
+from loopwright.backend.memory import Memory
+from loopwright.backend.program import Function, Program, Term, apply, term
+from loopwright.compiler.graph import CONSTANT, PER_RUN, VARYING
+from loopwright.compiler.system import System
+
+PIECE = 250
+
+Target = tuple[Term, int]
+"""An element, and the node to write to it."""
+
+# The operands whose NaN or infinity always shows in the result.
+_CONTAGIOUS = {
+    **dict.fromkeys(("add", "sub", "mul"), (0, 1)),
+    **dict.fromkeys(("div", "neg", "abs", "sqrt", "sin", "cos", "hold"), (0,)),
+}
+_LEAVES = ("constant", "parameter", "period", "time", "input", "state")
+
+
+class Routines:
+    """Writes the functions that evaluate a system's nodes."""
+
+    def __init__(self, program: Program, system: System, memory: Memory) -> None:
+        self.program = program
+        self.system = system
+        self.memory = memory
+        self.graph = system.graph
+        self._derived: dict[int, Term] = {}
+        self.fixed_signals: set[int] = set()
+        """The signals in use that do not vary. They are checked when the parameters change."""
+
+    def write(
+        self,
+        name: str,
+        targets: Sequence[Target],
+        *,
+        ticking: Collection[int] = (),
+        within_step: bool = False,
+    ) -> Function:
+        """A function that stores each target, and notes in `fault` a signal that is not finite.
+
+        The holds in `ticking` take their new values; any other is read from memory. `within_step`
+        evaluates at the solver's stage, where a known jump looks as it did when the step began.
+        """
+        nodes, levels = self.graph.nodes, self.graph.levels
+
+        def computes(node: int) -> bool:
+            op = nodes[node].op
+            if op == "hold":
+                return node in ticking
+            return levels[node] == VARYING and op not in _LEAVES
+
+        roots = [node for _, node in targets]
+        cone = self.graph.cone(roots, computes)
+        watched = self.system.signals.intersection(cone).union(roots)
+        self.fixed_signals.update(node for node in watched if levels[node] < VARYING)
+        order = [node for node in cone if computes(node)]
+        return _Writer(self, within_step).write(name, order, targets, watched)
+
+    def write_prepare(self, name: str, targets: Sequence[Target]) -> Function:
+        """The function for all that follows from parameters. It must be written last."""
+        nodes, levels = self.graph.nodes, self.graph.levels
+        targets = [*targets, *((home, node) for node, home in self._derived.items())]
+        cone = self.graph.cone([*(node for _, node in targets), *self.fixed_signals])
+        order = [node for node in cone if levels[node] > CONSTANT and nodes[node].op not in _LEAVES]
+        self.fixed_signals |= self.system.signals.intersection(cone)
+        return _Writer(self, False).write(name, order, targets, self.fixed_signals, prepare=True)
+
+    def fixed(self, node: int) -> Term:
+        """The value of a node that does not change during a run."""
+        op, _, detail = self.graph.nodes[node]
+        if op == "constant":
+            return term(detail)
+        if op == "parameter":
+            return self.memory.parameters[detail]
+        if op == "period":
+            return term(float(self.system.clocks[detail].period))
+        if node not in self._derived:
+            self._derived[node] = self.memory.derived[self.memory.derived.extend()]
+        return self._derived[node]
+
+    def in_sequence(self, name: str, calls: Sequence[tuple[Term | None, Function]]) -> Function:
+        """A function that calls others in turn, each under its condition if it has one."""
+        if len(calls) > PIECE:
+            starts = range(0, len(calls), PIECE)
+            parts = [self.in_sequence(f"{name}_part{k}", calls[k : k + PIECE]) for k in starts]
+            return self.in_sequence(name + "_parts", [(None, part) for part in parts])
+        code = self.program.function(name)
+        for condition, function in calls:
+            if condition is None:
+                code.call(function)
+            else:
+                with code.when(condition):
+                    code.call(function)
+        return code
+
+
+class _Writer:
+    """Writes one routine."""
+
+    def __init__(self, routines: Routines, within_step: bool) -> None:
+        self._routines = routines
+        self._memory = routines.memory
+        self._graph = routines.graph
+        self._jumps = routines.system.jumps if within_step else {}
+        self._within_step = within_step
+        self._local: dict[int, Term] = {}
+        self._spilled: dict[int, Term] = {}
+
+    def write(
+        self,
+        name: str,
+        order: list[int],
+        targets: Sequence[Target],
+        watched: Iterable[int],
+        prepare: bool = False,
+    ) -> Function:
+        graph, memory = self._graph, self._memory
+        stores: dict[int, list[Term]] = defaultdict(list)
+        for element, node in targets:
+            stores[node].append(element)
+        checked = self._to_check(order, set(watched), prepare)
+        computed = set(order)
+        steps = order + sorted((stores.keys() | checked) - computed)
+        piece_of = {node: place // PIECE for place, node in enumerate(steps)}
+        needed_later = {
+            operand
+            for node in order
+            for operand in graph.nodes[node].operands
+            if operand in computed and piece_of[operand] != piece_of[node]
+        }
+        pieces = []
+        for start in range(0, len(steps), PIECE):
+            code = self._routines.program.function(f"{name}_{start // PIECE}")
+            pieces.append(code)
+            self._local, residues = {}, []
+            for node in steps[start : start + PIECE]:
+                if node in computed:
+                    self._local[node] = self._compute(code, node)
+                value = self._value(node)
+                if graph.nodes[node].op == "pack":
+                    self._spilled[node] = value
+                elif node in needed_later:
+                    self._spilled[node] = memory.scratch[memory.scratch.extend()]
+                    code.store(self._spilled[node], value)
+                for element in stores.get(node, ()):
+                    code.store(element, value)
+                if node in checked:
+                    residues.append(code.let(value * 0.0))
+            if residues:
+                total = reduce(lambda left, right: code.let(left + right), residues)
+                code.store(memory.fault, memory.fault + total)
+        return self._routines.in_sequence(name, [(None, piece) for piece in pieces])
+
+    def _to_check(self, order: list[int], watched: set[int], prepare: bool) -> set[int]:
+        """The watched nodes whose NaN or infinity would not show in another that is checked."""
+        nodes, levels = self._graph.nodes, self._graph.levels
+        shown: set[int] = set()
+        for node in reversed(order):
+            if node in watched or node in shown:
+                op, operands, _ = nodes[node]
+                shown.update(operands[k] for k in _CONTAGIOUS.get(op, ()))
+        # What is read from memory was checked when it was written.
+        computed = set(order)
+        return {
+            node
+            for node in watched - shown
+            if node in computed or (prepare and levels[node] <= PER_RUN)
+        }
+
+    def _value(self, node: int) -> Term:
+        if node in self._local:
+            return self._local[node]
+        if node in self._spilled:
+            return self._spilled[node]
+        memory = self._memory
+        if self._graph.levels[node] < VARYING:
+            return self._routines.fixed(node)
+        if node in memory.state_index:
+            states = memory.stage_state if self._within_step else memory.state
+            return states[memory.state_index[node]]
+        if self._graph.nodes[node].op == "time":
+            return memory.stage_time if self._within_step else memory.now
+        return memory.homes[node]
+
+    def _compute(self, code: Function, node: int) -> Term:
+        op, operands, detail = self._graph.nodes[node]
+        memory = self._memory
+        if op == "hold":
+            return self._value(operands[0])
+        if node in self._jumps:
+            return code.let(self._as_the_step_began(op, operands, self._jumps[node]))
+        values = [self._value(operand) for operand in operands]
+        if op == "pack":
+            first = memory.scratch.extend(len(values))
+            for place, value in enumerate(values, first):
+                code.store(memory.scratch[place], value)
+            return memory.scratch[first]
+        if op == "dot":
+            count = len(self._graph.nodes[operands[0]].operands)
+            code.cost += count
+            return code.let(Term("dot", memory.parameters[detail], values[0], count))
+        if op == "sign":
+            (x,) = values
+            return code.let(apply("select", x > 0.0, 1.0, apply("select", x < 0.0, -1.0, x)))
+        if op in ("min", "max"):
+            return code.let(self._extreme(op, operands, values))
+        return code.let(Term(op, *values))
+
+    def _as_the_step_began(self, op: str, operands: tuple[int, ...], instant: int) -> Term:
+        """No step crosses a known jump, so all through a step time is on one side of it."""
+        if op in ("eq", "ne"):
+            return term(op == "ne")
+        passed = self._memory.now >= self._value(instant)
+        return passed if operands[0] == instant else term(1.0) - passed
+
+    def _extreme(self, op: str, operands: tuple[int, ...], values: list[Term]) -> Term:
+        """The least or greatest, which is NaN if either is."""
+        nodes = self._graph.nodes
+        for first, second in ((0, 1), (1, 0)):
+            kind, _, detail = nodes[operands[second]]
+            if kind == "parameter" or (kind == "constant" and detail == detail):
+                return apply(op, values[first], values[second])
+        x, y = values
+        return apply("select", apply("ne", y, y), y, apply(op, x, y))

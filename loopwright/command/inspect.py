@@ -1,0 +1,73 @@
+"""The subcommands that only look: `check`, `blocks` and `models`."""
+
+import inspect
+import json
+from argparse import Namespace
+from typing import Any
+
+from loopwright.command.terminal import print_table
+from loopwright.compiler.report import check
+from loopwright.errors import refuse
+from loopwright.files.bundled import bundled_models
+from loopwright.files.reader import load
+from loopwright.model.block import Block
+from loopwright.model.parameters import Parameter, Text
+from loopwright.model.registry import block_type, block_types
+
+
+def check_model(options: Namespace) -> None:
+    """List a diagram's problems, or say that it has none."""
+    report = check(load(options.model, placeholders=True))
+    refuse(report.problems)
+    clocks = {clock for ports in report.ports.values() for port in ports for clock in port.clocks}
+    periods = ", ".join(f"{float(period):g}" for period in sorted({c[0] for c in clocks}))
+    sampling = f", sampled every {periods} s" if clocks else ""
+    print(f"{options.model}: no problems in {len(report.ports)} blocks{sampling}")
+
+
+def list_models(options: Namespace) -> None:
+    """List the bundled models."""
+    rows = [(name, load(path).description) for name, path in bundled_models().items()]
+    print_table(("model", "what it is"), rows)
+
+
+def list_blocks(options: Namespace) -> None:
+    """List the block types, or describe the one that is named."""
+    if options.type is not None:
+        return _describe(block_type(options.type))
+    kinds = sorted(block_types().values(), key=lambda kind: (kind.category, kind.__name__))
+    rows = [(kind.category, kind.__name__, _manual(kind).partition("\n")[0]) for kind in kinds]
+    return print_table(("category", "type", "what it does"), rows)
+
+
+def _manual(kind: type[Block]) -> str:
+    return inspect.cleandoc(kind.__doc__ or "")
+
+
+def _describe(kind: type[Block]) -> None:
+    inputs = [port + " (optional)" * (port in kind.optional_ports) for port in kind.input_ports]
+    if kind.input_names is not Block.input_names:
+        inputs = ["as many as it is set up for"]
+    outputs = ("y0", "y1", "…") if kind.numbered_outputs else kind.output_ports
+    print(f"{kind.__name__} ({kind.category})\n\n{_manual(kind)}\n")
+    print(f"inputs:  {', '.join(inputs) or 'none'}\noutputs: {', '.join(outputs) or 'none'}")
+    if kind.declared:
+        rows = [
+            (name, _default(each), each.unit, _help(each)) for name, each in kind.declared.items()
+        ]
+        print_table(("parameter", "default", "unit", "meaning"), rows)
+
+
+def _default(parameter: Parameter[Any, Any]) -> str:
+    if parameter.default is None:
+        return "required" if parameter.required else "none"
+    return (
+        f"{parameter.default:g}"
+        if isinstance(parameter.default, float)
+        else json.dumps(parameter.default)
+    )
+
+
+def _help(parameter: Parameter[Any, Any]) -> str:
+    choices = parameter.choices if isinstance(parameter, Text) else ()
+    return parameter.help + (f" One of {', '.join(choices)}." if choices else "")

@@ -1,0 +1,211 @@
+"""A flat diagram's settings to values, checked by each block."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from loopwright.compiler.flatten import Flat, Instance, Stated
+from loopwright.compiler.scopes import (
+    AlreadyReportedError,
+    Definition,
+    Visible,
+    evaluate_all,
+    same,
+)
+from loopwright.errors import ModelError, Problem, placed, quoted, suggestion
+from loopwright.expressions.parser import normal
+from loopwright.expressions.settings import Value, names_in, plain, seconds
+from loopwright.model.block import defines
+from loopwright.model.parameters import BoundFormula
+
+
+class Clock(NamedTuple):
+    """Ticks at offset + k·period."""
+
+    period: Fraction
+    offset: Fraction = Fraction(0)
+
+    def __str__(self) -> str:
+        offset = f" with offset {float(self.offset):g} s" if self.offset else ""
+        return f"period {float(self.period):g} s{offset}"
+
+
+@dataclass
+class BoundBlock:
+    """A block's values. Two with the same `structure` compile to the same code."""
+
+    values: dict[str, Any]
+    clock: Clock | None
+    numbers: list[NDArray[np.float64]]
+    structure: Hashable
+    reads: set[Definition]
+
+
+@dataclass
+class Bound:
+    """The values of a whole diagram. A block that is at fault has None."""
+
+    overrides: dict[str, Any]
+    values: dict[Definition, Value]
+    blocks: list[BoundBlock | None]
+    parameters: NDArray[np.float64]
+    """Every block's numbers, end to end: the array that compiled code reads."""
+
+    def same_structure(self, other: Bound) -> bool:
+        """Whether code that was compiled for one serves the other."""
+        return all(
+            mine is theirs or (mine and theirs and mine.structure == theirs.structure)
+            for mine, theirs in zip(self.blocks, other.blocks, strict=True)
+        )
+
+
+def bind(
+    flat: Flat, changes: Mapping[str, Any], problems: list[Problem], before: Bound | None = None
+) -> Bound:
+    """Evaluate all settings. With `before`, only the blocks that the changes reach are redone.
+
+    A change names a top-level parameter, or as ``path.key`` that of a block or subsystem.
+    """
+    changes = {_address(name): plain(setting) for name, setting in changes.items()}
+    problems += _unknown_addresses(flat, changes)
+    overrides = (before.overrides if before else {}) | changes
+    values = evaluate_all(flat.definitions, overrides, problems)
+    touched = {address.rpartition(".")[0] for address in changes}
+    old = before.values if before else {}
+    stale = {each for each in flat.definitions if not same(values.get(each), old.get(each))}
+    blocks: list[BoundBlock | None] = []
+    for index, instance in enumerate(flat.instances):
+        block = before.blocks[index] if before else None
+        if block is None or instance.path in touched or not stale.isdisjoint(block.reads):
+            block = _bind_block(instance, values, overrides, problems)
+        blocks.append(block)
+    if before is None and not problems:
+        problems += _unused_additions(flat, blocks)
+    numbers = [array.ravel() for block in blocks if block for array in block.numbers]
+    return Bound(overrides, values, blocks, np.concatenate([np.empty(0), *numbers]))
+
+
+def fault_in(instance: Instance, error: Exception) -> list[Problem]:
+    """The problems for an exception from a block's own code."""
+    if not isinstance(error, ModelError):
+        error = ModelError(f"{instance.block.type_name} raised {type(error).__name__}: {error}")
+    return placed(error, file=instance.file, block=instance.path)
+
+
+def _address(name: str) -> str:
+    path, dot, key = str(name).rpartition(".")
+    return path + dot + normal(key)
+
+
+def _unknown_addresses(flat: Flat, changes: Mapping[str, Any]) -> Iterator[Problem]:
+    known = {definition.address for definition in flat.definitions} if changes else set()
+    for address in changes.keys() - known:
+        path, dot, key = address.rpartition(".")
+        if path not in flat.index:
+            choices = (
+                [*known, *(f"{each}.{key}" for each in flat.index)] if dot else flat.top.definitions
+            )
+            hint = suggestion(address, choices)
+            yield Problem(f"there is no parameter {quoted(address)}{hint}", flat.file)
+        elif key not in (declared := flat.instances[flat.index[path]].block.declared):
+            yield Problem(f"no such parameter{suggestion(key, declared)}", flat.file, path, key)
+
+
+def _unused_additions(flat: Flat, blocks: list[BoundBlock | None]) -> Iterator[Problem]:
+    """A misspelt override would otherwise leave the file's own value in force."""
+    if not flat.additions:
+        return
+    read = {definition for block in blocks if block for definition in block.reads}
+    for each in flat.definitions:
+        read.update(filter(None, (each.scope.find(name, each) for name in names_in(each.setting))))
+    for definition, defined in flat.additions:
+        if definition not in read:
+            hint = suggestion(definition.name, defined)
+            yield definition.problem(f"the subsystem's file neither defines nor uses it{hint}")
+
+
+def _bind_block(
+    instance: Instance,
+    definitions: Mapping[Definition, Value],
+    overrides: Mapping[str, Any],
+    problems: list[Problem],
+) -> BoundBlock | None:
+    block, visible = instance.block, Visible(instance.scope, definitions)
+    values = {}
+    for key, declaration in block.declared.items():
+        setting = block._settings.get(key)
+        if overrides:
+            setting = overrides.get(f"{instance.path}.{key}", setting)
+        try:
+            values[key] = declaration._resolve(
+                declaration.default if setting is None else setting, visible
+            )
+        except ModelError as error:
+            problems += placed(error, file=instance.file, block=instance.path, key=key)
+        except AlreadyReportedError:
+            pass
+    try:
+        clock = _clock(instance, definitions, visible.read)
+        if len(values) < len(block.declared):
+            return None
+        bound = block._with_values(values)
+        with np.errstate(all="ignore"):
+            bound.check()
+        if bound.input_names() != block.input_names():
+            raise ModelError("a run cannot change a block's ports")
+    except AlreadyReportedError:
+        return None
+    except Exception as error:
+        problems += fault_in(instance, error)
+        return None
+    numbers: list[NDArray[np.float64]] = []
+    structure = (clock, *(_separate(value, numbers) for value in values.values()))
+    return BoundBlock(values, clock, numbers, structure, visible.read)
+
+
+def _separate(value: Any, numbers: list[NDArray[np.float64]]) -> Any:
+    """Move a value's tunable numbers to the list, and give back what is left of it."""
+    if isinstance(value, np.ndarray):
+        numbers.append(value)
+        return value.shape
+    if isinstance(value, BoundFormula):
+        return value.parsed, *(_separate(each, numbers) for each in value.parameters.values())
+    return value
+
+
+def _clock(
+    instance: Instance, definitions: Mapping[Definition, Value], reads: set[Definition]
+) -> Clock | None:
+    def read(stated: Stated, key: str) -> Fraction:
+        visible = Visible(stated.scope, definitions)
+        try:
+            return seconds(stated.setting, visible, zero=key == "offset")
+        except ModelError as error:
+            message = error.problems[0].message
+            raise ModelError(message, file=stated.file, block=stated.block, key=key) from None
+        finally:
+            reads.update(visible.read)
+
+    block, period, offset = instance.block, instance.period, instance.offset
+    if period is None:
+        if offset is not None:
+            message = "an offset needs a period"
+            raise ModelError(message, file=offset.file, block=offset.block, key="offset")
+        return None
+    if defines(block, "derivative") and not defines(block, "update"):
+        origin = "" if period.block == instance.path else f" from {quoted(period.block)}"
+        remedy = "move it out of the subsystem" if origin else "remove the period"
+        if block.discrete_counterpart:
+            remedy = f"use {block.discrete_counterpart}, or {remedy}"
+        raise ModelError(
+            f"{block.type_name} exists only in continuous form, so it cannot take a period"
+            f"{origin}; {remedy}",
+            key="period",
+        )
+    return Clock(read(period, "period"), read(offset, "offset") if offset else Fraction(0))

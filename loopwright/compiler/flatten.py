@@ -1,0 +1,229 @@
+"""A diagram to one list of blocks, with every wire led to its source.
+
+A subsystem's Inports and Outports stay in the list as blocks that pass their signal on.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from loopwright.compiler.hierarchy import Level, open_hierarchy
+from loopwright.compiler.scopes import Definition, Scope
+from loopwright.errors import ModelError, Problem, placed, quoted, suggestion
+from loopwright.expressions.parser import normal
+from loopwright.expressions.settings import plain
+from loopwright.model.block import Block
+from loopwright.model.diagram import Diagram, Simulation
+from loopwright.model.structural import Inport, Outport, Placeholder, Subsystem, ports_of
+from loopwright.model.wire import Wire, check_block_name
+
+
+class Source(NamedTuple):
+    """An output port of a block in the list, or one element of it."""
+
+    block: int
+    port: int
+    element: int | None
+    wire: str
+
+
+class Stated(NamedTuple):
+    """A period or offset, and the block that states it, which may be a subsystem further out."""
+
+    setting: Any
+    scope: Scope
+    file: Path | None
+    block: str
+
+
+@dataclass(eq=False)
+class Instance:
+    """A block at its place in the diagram."""
+
+    path: str
+    block: Block
+    file: Path | None
+    scope: Scope
+    period: Stated | None = None
+    offset: Stated | None = None
+    sources: list[Source | None] = field(default_factory=list)
+    """One an input port. None is an optional port left open."""
+    wired: bool = True
+    """False if a wire into it is at fault."""
+
+    @property
+    def is_top_level(self) -> bool:
+        """Whether it is in no subsystem."""
+        return "/" not in self.path
+
+
+@dataclass
+class Flat:
+    """The whole diagram on one level. It shares nothing that can change with the `Diagram`."""
+
+    file: Path | None
+    simulation: Simulation
+    top: Scope = field(default_factory=Scope)
+    instances: list[Instance] = field(default_factory=list)
+    index: dict[str, int] = field(default_factory=dict)
+    """The place of each block in `instances`, by path."""
+    definitions: list[Definition] = field(default_factory=list)
+    additions: list[tuple[Definition, list[str]]] = field(default_factory=list)
+    """Parameters given to a subsystem whose file does not define them, with those that it does."""
+    levels: dict[str, Level] = field(default_factory=dict)
+    """The level behind each prefix of a path, such as ``controller/``."""
+
+    def source(self, prefix: str, text: str) -> Source | None:
+        """Where a wire at a level comes from. None: from a block whose own fault is known."""
+        wire, level = Wire.parse(text), self.levels[prefix]
+        block = level.blocks.get(wire.block)
+        if block is None:
+            hint = suggestion(wire.block, level.blocks)
+            raise ModelError(f"there is no block {quoted(wire.block)}{hint}")
+        path = prefix + wire.block
+        if wire.block in level.inner:
+            ports = ports_of(level.inner[wire.block].blocks, Outport)
+            return Source(self.index[f"{path}/{ports[_port(wire, ports)]}"], 0, wire.index, text)
+        if isinstance(block, Subsystem | Placeholder):
+            return None
+        if block.numbered_outputs:
+            number = re.fullmatch(r"y([0-9]{1,9})", wire.port or "y0")
+            port = int(number[1]) if number else _port(wire, ("y0", "y1", "…"))
+        else:
+            port = _port(wire, block.output_ports)
+        return Source(self.index[path], port, wire.index, text)
+
+
+def flatten(diagram: Diagram, problems: list[Problem]) -> Flat:
+    """Open the subsystems and follow the wires."""
+    simulation = replace(diagram.simulation, **plain(vars(diagram.simulation)))
+    flat = Flat(diagram.path, simulation)
+    walker = _Walker(flat, problems)
+    walker.define(flat.top, diagram.parameters, diagram.path, None)
+    walker.place(open_hierarchy(diagram, problems), "", flat.top, None, None)
+    for prefix, level in flat.levels.items():
+        for name, block in level.blocks.items():
+            walker.wire(prefix, name, block)
+    return flat
+
+
+def _port(wire: Wire, ports: tuple[str, ...]) -> int:
+    if not ports:
+        raise ModelError(f"{quoted(wire.block)} has no output")
+    if wire.port is not None and wire.port not in ports:
+        hint = suggestion(wire.port, ports)
+        raise ModelError(f"{quoted(wire.block)} has no output {quoted(wire.port)}{hint}")
+    return 0 if wire.port is None else ports.index(wire.port)
+
+
+class _Walker:
+    def __init__(self, flat: Flat, problems: list[Problem]) -> None:
+        self._flat = flat
+        self._problems = problems
+
+    def define(
+        self, scope: Scope, settings: Mapping[str, Any], file: Path | None, block: str | None
+    ) -> Scope:
+        self._problems += scope.define(settings, file, block)
+        self._flat.definitions += scope.definitions.values()
+        return scope
+
+    def place(
+        self, level: Level, prefix: str, scope: Scope, period: Stated | None, offset: Stated | None
+    ) -> None:
+        self._flat.levels[prefix] = replace(level, blocks=dict(level.blocks))
+        for name, block in level.blocks.items():
+            path, sight = prefix + name, scope
+            try:
+                check_block_name(name)
+            except ModelError as error:
+                self._problems += placed(error, file=level.file, block=path)
+            if name in level.inner and isinstance(block, Subsystem):
+                sight = self.define(Scope(scope), block.parameters, level.file, path)
+            timing = (None, None) if _is_only_a_wire(block, level) else (period, offset)
+            if block.period is not None:
+                timing = Stated(block.period, sight, level.file, path), None
+            if block.offset is not None:
+                timing = timing[0] or period, Stated(block.offset, sight, level.file, path)
+            if name in level.inner:
+                inner = level.inner[name]
+                self.place(inner, path + "/", self._file_scope(inner, sight, path), *timing)
+            elif not isinstance(block, Subsystem):
+                self._flat.index[path] = len(self._flat.instances)
+                self._flat.instances.append(Instance(path, block, level.file, scope, *timing))
+
+    def _file_scope(self, level: Level, given: Scope, path: str) -> Scope:
+        if level.file == self._flat.levels[path[: path.rfind("/") + 1]].file:
+            return given
+        own = {normal(name): setting for name, setting in level.file_parameters.items()}
+        self._flat.additions += [
+            (definition, list(own))
+            for name, definition in given.definitions.items()
+            if name not in own
+        ]
+        kept = {name: setting for name, setting in own.items() if name not in given.definitions}
+        return self.define(Scope(given), kept, level.file, path)
+
+    def wire(self, prefix: str, name: str, block: Block) -> None:
+        flat, path = self._flat, prefix + name
+        level = flat.levels[prefix]
+        if name in level.inner:
+            ports = ports_of(level.inner[name].blocks, Inport)
+            receivers = [flat.instances[flat.index[f"{path}/{port}"]] for port in ports]
+        elif isinstance(block, Subsystem):
+            return
+        else:
+            instance = flat.instances[flat.index[path]]
+            try:
+                ports = tuple(block.input_names())
+            except Exception:
+                # The ports follow from a parameter that is at fault, which binding reports.
+                instance.wired = False
+                return
+            receivers = [instance] * len(ports)
+        faults = list(_surplus(block, ports))
+        for place, (port, receiver) in enumerate(zip(ports, receivers, strict=True)):
+            text, source = _wire_at(block, port, place).strip(), None
+            try:
+                if text:
+                    source = flat.source(prefix, text)
+                    receiver.wired &= source is not None
+                elif port not in block.optional_ports:
+                    raise ModelError(f"the input {quoted(port)} is open; it needs a wire")
+            except ModelError as error:
+                faults.append(error.problems[0].message)
+                receiver.wired = False
+            receiver.sources.append(source)
+        self._problems += [Problem(fault, level.file, path, "inputs") for fault in faults]
+
+
+def _wire_at(block: Block, port: str, place: int) -> str:
+    if isinstance(block.inputs, Mapping):
+        return block.inputs.get(port, "")
+    return block.inputs[place] if place < len(block.inputs) else ""
+
+
+def _surplus(block: Block, ports: tuple[str, ...]) -> list[str]:
+    if isinstance(block.inputs, Mapping):
+        unknown = [port for port in block.inputs if port not in ports]
+        return [f"there is no input {quoted(port)}{suggestion(port, ports)}" for port in unknown]
+    if any(block.inputs[len(ports) :]):
+        has = "1 input" if len(ports) == 1 else f"{len(ports) or 'no'} inputs"
+        return [f"the block has {has}, but the list holds {len(block.inputs)}"]
+    return []
+
+
+def _is_only_a_wire(block: Block, level: Level) -> bool:
+    """Whether a subsystem's period passes this port by.
+
+    Ports do not sample, so a faster block inside keeps its rate from end to end. The exception is
+    an Outport wired straight to an Inport, where no other block could take the period.
+    """
+    if not isinstance(block, Outport):
+        return isinstance(block, Inport)
+    source = re.split(r"[.\[]", _wire_at(block, "u", 0))[0].strip()
+    return not isinstance(level.blocks.get(source), Inport)

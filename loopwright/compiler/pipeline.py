@@ -1,0 +1,124 @@
+"""The compiler's stages, run in order."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from loopwright.compiler.bind import Bound
+from loopwright.compiler.equations import Equations
+from loopwright.compiler.flatten import Flat
+from loopwright.compiler.link import Linked, link
+from loopwright.compiler.rates import Rates, infer_rates
+from loopwright.compiler.system import Place, Port, State, System
+from loopwright.compiler.trace import selected, trace
+from loopwright.errors import ModelError, Problem, quoted
+from loopwright.model.structural import Inport, Outport, Scope
+
+
+@dataclass
+class Analysed:
+    """All that is known of a diagram, even of one with problems."""
+
+    flat: Flat
+    bound: Bound
+    linked: Linked
+    rates: Rates
+
+    @property
+    def has_continuous_state(self) -> bool:
+        """Whether it needs a solver."""
+        return any(each and each.state and not each.sampled for each in self.linked.equations)
+
+
+def analyse(flat: Flat, bound: Bound, problems: list[Problem]) -> Analysed:
+    """Trace, link and find the rates, going on past faults so that all are listed."""
+    linked = link(flat, trace(flat, bound, problems), problems)
+    rates = infer_rates(flat, bound, linked, problems)
+    for instance in flat.instances:
+        if instance.path == "time" and isinstance(instance.block, Outport | Scope):
+            message = "this is the name of the first recorded column; rename the block"
+            problems.append(Problem(message, instance.file, instance.path))
+    return Analysed(flat, bound, linked, rates)
+
+
+def build_system(analysed: Analysed, probes: Sequence[str]) -> System:
+    """The system of a diagram that has no problems. `probes` are further wires to record."""
+    flat, linked = analysed.flat, analysed.linked
+    equations = [each for each in linked.equations if each]
+    outputs = list(_recorded(analysed, equations))
+    for probe in dict.fromkeys(probes):
+        if probe in {port.name for port in outputs} | {"time"}:
+            raise ModelError(f"cannot probe {quoted(probe)}: the name is taken", file=flat.file)
+        nodes = _probed(flat, equations, probe)
+        outputs.append(Port(probe, probe, "", nodes, _labels(probe, len(nodes))))
+    return System(
+        graph=linked.graph,
+        places=[Place(instance.path, instance.file) for instance in flat.instances],
+        continuous=[state for each in equations if not each.sampled for state in _states(each)],
+        discrete=[state for each in equations if each.sampled for state in _states(each)],
+        inputs=list(_fed(analysed, equations)),
+        outputs=outputs,
+        signals=frozenset(node for each in equations for port in each.outputs for node in port),
+        clocks=analysed.rates.clocks,
+        assumed=linked.assumed,
+    )
+
+
+def _states(equations: Equations) -> Iterator[State]:
+    free = [None] * len(equations.state)
+    lower, upper = equations.lower or free, equations.upper or free
+    return map(State, equations.state, equations.initial, equations.change, lower, upper)
+
+
+def _labels(wire: str, width: int) -> tuple[str, ...]:
+    return (wire,) if width == 1 else tuple(f"{wire}[{k}]" for k in range(width))
+
+
+def _unit(analysed: Analysed, index: int) -> str:
+    block = analysed.bound.blocks[index]
+    return str(block.values["unit"]) if block else ""
+
+
+def _fed(analysed: Analysed, equations: list[Equations]) -> Iterator[Port]:
+    graph = analysed.linked.graph
+    for index, instance in enumerate(analysed.flat.instances):
+        if isinstance(instance.block, Inport) and instance.is_top_level:
+            width = len(equations[index].outputs[0])
+            nodes = tuple(graph.node("input", (), (index, k)) for k in range(width))
+            path = instance.path
+            yield Port(path, path, _unit(analysed, index), nodes, _labels(path, width))
+
+
+def _recorded(analysed: Analysed, equations: list[Equations]) -> Iterator[Port]:
+    """A scope in a subsystem goes by its own name, or by its path if that name is taken."""
+    recorded = {
+        index: instance.path
+        for index, instance in enumerate(analysed.flat.instances)
+        if isinstance(instance.block, Scope)
+        or (isinstance(instance.block, Outport) and instance.is_top_level)
+    }
+    uses = Counter(["time", *(path.rpartition("/")[2] for path in recorded.values())])
+    for index, path in recorded.items():
+        name = path.rpartition("/")[2]
+        nodes = tuple(equations[index].outputs[0])
+        labels = tuple(
+            label
+            for wire in filter(None, analysed.flat.instances[index].sources)
+            for label in _labels(wire.wire, len(selected(wire, equations[wire.block].outputs)))
+        )
+        yield Port(name if uses[name] == 1 else path, path, _unit(analysed, index), nodes, labels)
+
+
+def _probed(flat: Flat, equations: list[Equations], probe: str) -> tuple[int, ...]:
+    cut = probe.rfind("/") + 1
+    try:
+        if probe[:cut] not in flat.levels:
+            raise ModelError(f"there is no subsystem {quoted(probe[: cut - 1])}")
+        source = flat.source(probe[:cut], probe[cut:])
+        assert source is not None
+        return tuple(selected(source, equations[source.block].outputs))
+    except ModelError as error:
+        message = f"cannot probe {quoted(probe)}: {error.problems[0].message}"
+        raise ModelError(message, file=flat.file) from None

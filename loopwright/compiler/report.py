@@ -1,0 +1,61 @@
+"""What is wrong with a diagram and what its signals are, without compiling it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from loopwright.compiler.bind import Clock, bind
+from loopwright.compiler.flatten import flatten
+from loopwright.compiler.pipeline import Analysed, analyse
+from loopwright.compiler.timing import evaluate_timing, no_stop
+from loopwright.errors import Problem
+from loopwright.model.diagram import Diagram, Simulation
+from loopwright.model.structural import Inport
+
+
+@dataclass(frozen=True)
+class PortReport:
+    """The signal at an output port. One that is neither continuous nor sampled is constant."""
+
+    width: int
+    continuous: bool
+    clocks: tuple[tuple[Fraction, Fraction], ...]
+    """The period and offset of each clock at which it changes."""
+
+
+@dataclass(frozen=True)
+class Report:
+    """The outcome of `check`."""
+
+    problems: tuple[Problem, ...]
+    ports: dict[str, tuple[PortReport, ...]]
+    """The outputs of each block, by path, as far as the problems let them be known."""
+
+
+def check(diagram: Diagram) -> Report:
+    """Find every problem that would keep a diagram from running.
+
+    A diagram with Inports and no `[simulation]` is taken to be a subsystem, which needs neither a
+    solver nor a stop time.
+    """
+    problems: list[Problem] = []
+    flat = flatten(diagram, problems)
+    analysed = analyse(flat, bind(flat, {}, problems), problems)
+    has_inports = any(isinstance(block, Inport) for block in diagram.blocks.values())
+    if not (has_inports and flat.simulation == Simulation()):
+        evaluate_timing(flat, analysed.bound, analysed.has_continuous_state, problems)
+        if flat.simulation.stop is None:
+            problems.append(no_stop(flat))
+    ports = {
+        instance.path: tuple(_describe(analysed, nodes) for nodes in equations.outputs)
+        for instance, equations in zip(flat.instances, analysed.linked.equations, strict=True)
+        if equations is not None
+    }
+    return Report(tuple(dict.fromkeys(problems)), ports)
+
+
+def _describe(analysed: Analysed, nodes: list[int]) -> PortReport:
+    paces = frozenset().union(*(analysed.rates.paces[node] for node in nodes))
+    clocks = sorted((pace.period, pace.offset) for pace in paces if isinstance(pace, Clock))
+    return PortReport(len(nodes), "continuous" in paces or "unknown" in paces, tuple(clocks))

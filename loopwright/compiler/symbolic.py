@@ -1,0 +1,298 @@
+"""The stand-in for an array, which turns what NumPy does to it into graph nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import NDArray
+
+from loopwright import limits
+from loopwright.compiler.graph import CONSTANT, PER_RUN, UFUNCS, Graph
+from loopwright.errors import ModelError
+
+_OPS = {ufunc: op for op, ufunc in UFUNCS.items()}
+_LARGEST_UNROLLED_MATRIX = 256
+_LARGEST_UNROLLED_POWER = 4
+
+
+class Tape(Graph):
+    """The graph while blocks are traced, with what tracing must know and note."""
+
+    def __init__(self, parameters: NDArray[np.float64]) -> None:
+        super().__init__()
+        self.parameters = parameters
+        self.assumed: dict[int, float] = {}
+        """Values of parameters that Python branched on. The trace holds only while they do."""
+        self.guessing = False
+        """Set while a loop's widths are unsettled: a width of 1 then stands for any width."""
+        self.guessed = False
+
+    def lift(self, value: Any) -> Symbolic:
+        """A number, array or list as a symbolic value."""
+        if isinstance(value, Symbolic):
+            return value
+        if isinstance(value, np.ndarray) and value.dtype == object:
+            value = value.tolist()
+        if isinstance(value, list | tuple):
+            rows = [self.lift(item).nodes for item in value]
+            if len({row.shape for row in rows}) > 1:
+                return Symbolic(self, np.hstack(rows))
+            return Symbolic(self, np.array(rows, dtype=np.intp))
+        if value is None or np.iscomplexobj(value):
+            raise ModelError(f"a signal holds real numbers, not {value!r}")
+        numbers = np.asarray(value, dtype=float)
+        nodes = [self.constant(number) for number in numbers.ravel().tolist()]
+        return Symbolic(self, np.array(nodes, dtype=np.intp).reshape(numbers.shape))
+
+    def leaves(self, op: str, details: list[Any]) -> Symbolic:
+        """A vector of nodes that have no operands."""
+        return Symbolic(self, np.array([self.node(op, (), each) for each in details], np.intp))
+
+    def apply(self, op: str, *operands: Any) -> Symbolic:
+        """An operation on each element, with broadcasting."""
+        arrays = [self.lift(operand).nodes for operand in operands]
+        if any(array.shape != arrays[0].shape for array in arrays):
+            arrays = list(_broadcast(arrays))
+        rows = zip(*(array.ravel().tolist() for array in arrays), strict=True)
+        nodes = np.array([self.node(op, row) for row in rows], dtype=np.intp)
+        return Symbolic(self, nodes.reshape(arrays[0].shape))
+
+    def guess(self) -> bool:
+        """Whether a width of 1 may pass for a larger one just now."""
+        self.guessed |= self.guessing
+        return self.guessing
+
+
+class Symbolic(NDArrayOperatorsMixin):
+    """An array of nodes."""
+
+    __slots__ = ("nodes", "tape")
+
+    def __init__(self, tape: Tape, nodes: Any) -> None:
+        self.tape = tape
+        self.nodes: NDArray[np.intp] = np.asarray(nodes)
+
+    shape = property(lambda self: self.nodes.shape)
+    ndim = property(lambda self: self.nodes.ndim)
+    size = property(lambda self: self.nodes.size)
+    T = property(lambda self: Symbolic(self.tape, self.nodes.T))
+    dtype = np.dtype(float)
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def __iter__(self) -> Iterator[Symbolic]:
+        return (Symbolic(self.tape, row) for row in self.nodes)
+
+    def __getitem__(self, index: Any) -> Symbolic:
+        if isinstance(index, Symbolic):
+            raise ModelError("a signal cannot be an index; choose with where(condition, a, b)")
+        if self.shape == (1,) and isinstance(index, int) and index and self.tape.guess():
+            index = 0
+        return Symbolic(self.tape, self.nodes[index].copy())
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self.nodes = self.nodes.copy()
+        self.nodes[index] = self.tape.lift(value).nodes
+
+    def __bool__(self) -> bool:
+        return bool(self.tape.apply("ne", self, 0.0)._concrete())
+
+    def __float__(self) -> float:
+        return self._concrete()
+
+    def __int__(self) -> int:
+        return int(self._concrete())
+
+    def __repr__(self) -> str:
+        return f"<traced signal of shape {self.shape}>"
+
+    def _concrete(self) -> float:
+        node = int(self.nodes.item())
+        if self.tape.levels[node] > PER_RUN or any(
+            self.tape.nodes[each].op == "period" for each in self.tape.cone([node])
+        ):
+            raise ModelError(
+                "a signal has no value while the diagram compiles, so `if`, `min`, `float`, an "
+                "index or the math module cannot use it; write np.where(condition, a, b), "
+                "np.minimum, np.sin and so on"
+            )
+        value: float = self.tape.evaluate([node], self.tape.parameters)[node]
+        if self.tape.levels[node] > CONSTANT:
+            self.tape.assumed[node] = value
+        return value
+
+    def reshape(self, *shape: Any) -> Symbolic:
+        return Symbolic(self.tape, self.nodes.reshape(*shape))
+
+    def copy(self) -> Symbolic:
+        return Symbolic(self.tape, self.nodes)
+
+    def astype(self, dtype: Any) -> Symbolic:
+        if np.dtype(dtype).kind == "b":
+            return self.tape.apply("ne", self, 0.0)
+        return self.copy() if np.dtype(dtype).kind == "f" else self.tape.apply("trunc", self)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("sum", "prod", "min", "max", "mean", "any", "all", "dot", "clip", "ravel"):
+            return partial(getattr(np, name), self)
+        raise AttributeError(f"a traced signal has no {name!r}")
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        target = options.pop("out", (None,))[0]
+        if method != "__call__" or options or not (ufunc in _COMPOSED or ufunc in _OPS):
+            raise _untraceable(ufunc.__name__ + ("" if method == "__call__" else f".{method}"))
+        if ufunc in _COMPOSED:
+            result = _COMPOSED[ufunc](*map(self.tape.lift, inputs))
+        else:
+            result = self.tape.apply(_OPS[ufunc], *inputs)
+        if isinstance(target, Symbolic) and target.ndim:
+            target.nodes = result.nodes
+            return target
+        return result
+
+    def __array_function__(
+        self, function: Any, types: Any, args: tuple[Any, ...], options: dict[str, Any]
+    ) -> Any:
+        tape = self.tape
+        if function in (np.shape, np.ndim, np.size):
+            return function(self.nodes, *args[1:], **options)
+        if function in _REARRANGING:
+            return Symbolic(tape, function(tape.lift(args[0]).nodes, *args[1:], **options))
+        if function in _JOINING:
+            parts = [tape.lift(part).nodes for part in args[0]]
+            return Symbolic(tape, function(parts, *args[1:], **options))
+        if function in _FUNCTIONS:
+            return _FUNCTIONS[function](tape.lift(args[0]), *args[1:], **options)
+        raise _untraceable(function.__name__)
+
+
+def _untraceable(name: str) -> ModelError:
+    return ModelError(f"np.{name} cannot be compiled; write it with simpler NumPy operations")
+
+
+def _broadcast(arrays: list[NDArray[np.intp]]) -> tuple[NDArray[np.intp], ...]:
+    try:
+        if np.broadcast(*arrays).size > limits.OPERATIONS:
+            raise ModelError(f"the diagram needs more than {limits.OPERATIONS:,} operations")
+        return np.broadcast_arrays(*arrays)
+    except ValueError:
+        sizes = dict.fromkeys("×".join(map(str, each.shape)) for each in arrays if each.size != 1)
+        raise ModelError(f"widths {' and '.join(sizes)} do not match") from None
+
+
+def _reduction(op: str) -> Callable[..., Any]:
+    def fold(x: Symbolic, axis: int | None = None) -> Symbolic:
+        rows = x.nodes.ravel() if axis is None else np.moveaxis(x.nodes, axis, 0)
+        if not len(rows) and op in ("add", "mul"):
+            return x.tape.lift(np.full(rows.shape[1:], float(op == "mul")))
+        return reduce(partial(x.tape.apply, op), Symbolic(x.tape, rows))
+
+    return fold
+
+
+_sum = _reduction("add")
+
+
+def _power(base: Symbolic, exponent: Symbolic) -> Any:
+    tape = base.tape
+    number = tape.number(int(exponent.nodes)) if exponent.ndim == 0 else None
+    if number is not None and number in range(1, _LARGEST_UNROLLED_POWER + 1):
+        return reduce(partial(tape.apply, "mul"), [base] * int(number))
+    return tape.apply("pow", base, exponent)
+
+
+def _modulo(x: Any, y: Any) -> Any:
+    rest = np.fmod(x, y)
+    return np.where(np.sign(rest) * np.sign(y) < 0, rest + y, rest)
+
+
+def _clip(x: Any, lower: Any = None, upper: Any = None) -> Any:
+    x = x if lower is None else np.maximum(x, lower)
+    return x if upper is None else np.minimum(x, upper)
+
+
+def _matmul(left: Symbolic, other: Any) -> Any:
+    tape, right = left.tape, left.tape.lift(other)
+    if not (left.ndim in (1, 2) and right.ndim in (1, 2)):
+        raise ModelError("a matrix product takes vectors and matrices")
+    inner = left.shape[-1]
+    if right.shape == (1,) and inner > 1 and tape.guess():
+        right = Symbolic(tape, np.broadcast_to(right.nodes, inner))
+    if inner != len(right):
+        kind = "a matrix's columns" if left.ndim == 2 else "a vector's elements"
+        raise ModelError(f"widths {inner} ({kind}) and {len(right)} do not match")
+    if right.ndim == 2:
+        return np.stack([_matmul(left, column) for column in right.T], axis=-1)
+    large = left.ndim == 2 and left.size > _LARGEST_UNROLLED_MATRIX
+    if large and (slot := first_slot(left)) is not None:
+        pack = (tape.node("pack", tuple(right.nodes.tolist())),)
+        rows = range(slot, slot + left.size, inner)
+        return Symbolic(tape, [tape.node("dot", pack, row) for row in rows])
+    return _sum(tape.apply("mul", left, right), axis=-1)
+
+
+def first_slot(array: Symbolic) -> int | None:
+    """Where an array starts among the parameters, if it lies there whole and in order."""
+    nodes = [array.tape.nodes[node] for node in array.nodes.ravel().tolist()]
+    start = nodes[0].detail if nodes[0].op == "parameter" else 0
+    in_order = all(node == ("parameter", (), slot) for slot, node in enumerate(nodes, start))
+    return start if in_order else None
+
+
+_COMPOSED: dict[np.ufunc, Callable[..., Any]] = {
+    np.power: _power,
+    np.matmul: _matmul,
+    np.remainder: _modulo,
+    np.floor_divide: lambda x, y: np.rint((x - _modulo(x, y)) / y),
+    np.positive: Symbolic.copy,
+    np.fabs: np.abs,
+    np.square: lambda x: x * x,
+    np.reciprocal: lambda x: 1.0 / x,
+    np.exp2: lambda x: 2.0**x,
+    np.deg2rad: lambda x: x * (np.pi / 180),
+    np.radians: np.deg2rad,
+    np.rad2deg: lambda x: x * (180 / np.pi),
+    np.degrees: np.rad2deg,
+    np.greater: lambda x, y: y < x,
+    np.greater_equal: lambda x, y: y <= x,
+    np.logical_and: lambda x, y: (x != 0) * (y != 0),
+    np.logical_or: lambda x, y: np.maximum(x != 0, y != 0),
+    np.logical_xor: lambda x, y: (x != 0) != (y != 0),
+    np.logical_not: lambda x: x == 0,
+    np.bitwise_and: np.logical_and,
+    np.bitwise_or: np.logical_or,
+    np.bitwise_xor: np.logical_xor,
+    np.invert: np.logical_not,
+}
+
+_REARRANGING = {
+    *(np.atleast_1d, np.atleast_2d, np.broadcast_to, np.copy, np.delete, np.expand_dims, np.flip),
+    *(np.ravel, np.repeat, np.reshape, np.roll, np.squeeze, np.take, np.tile, np.transpose),
+}
+_JOINING = {np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack}
+
+_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    np.where: lambda condition, a, b: condition.tape.apply("select", condition, a, b),
+    np.clip: _clip,
+    np.round: np.rint,
+    np.sum: _sum,
+    np.prod: _reduction("mul"),
+    np.min: _reduction("min"),
+    np.max: _reduction("max"),
+    np.any: lambda x, axis=None: _reduction("max")(x != 0, axis),
+    np.all: lambda x, axis=None: _reduction("min")(x != 0, axis),
+    np.mean: lambda x: _sum(x) / x.size,
+    np.dot: _matmul,
+    np.outer: lambda x, y: x.reshape(-1, 1) * x.tape.lift(y).reshape(1, -1),
+    np.diff: lambda x: x[1:] - x[:-1],
+    np.append: lambda x, y: np.concatenate([np.ravel(x), np.ravel(x.tape.lift(y))]),
+    np.polyval: lambda p, x: reduce(lambda total, coefficient: total * x + coefficient, p),
+    np.linalg.norm: lambda x: np.sqrt(_sum(x * x)),
+    np.zeros_like: lambda x: x.tape.lift(np.zeros(x.shape)),
+    np.ones_like: lambda x: x.tape.lift(np.ones(x.shape)),
+}

@@ -1,0 +1,95 @@
+"""A diagram's `[simulation]` settings as exact times."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from loopwright.compiler.bind import Bound
+from loopwright.compiler.flatten import Flat
+from loopwright.compiler.scopes import AlreadyReportedError, Visible
+from loopwright.errors import ModelError, Problem, placed, quoted, suggestion
+from loopwright.expressions.settings import Value, seconds
+
+FIXED_STEP = ("euler", "heun", "rk4")
+VARIABLE_STEP = ("dopri5", "radau", "bdf", "lsoda")
+DEFAULT_SOLVER = "dopri5"
+
+# Times such as pi/10 are not exact, so their ratios are whole only to rounding.
+_ROUNDING = Fraction(1, 10**15)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When a run steps, records and ends. `solver` is None where there is nothing to solve."""
+
+    stop: Fraction | None
+    solver: str | None
+    step: Fraction | None
+    record: Fraction | None
+    max_step: Fraction | None
+
+    def steps_like(self, other: Timing) -> bool:
+        """Whether they differ in `stop` at the most."""
+        return replace(self, stop=other.stop) == other
+
+
+def evaluate_timing(
+    flat: Flat, bound: Bound, has_continuous_state: bool, problems: list[Problem]
+) -> Timing:
+    """Evaluate and check the settings. `stop` may be missing, since a run can be given one."""
+    settings, names = flat.simulation, Visible(flat.top, bound.values)
+
+    def complain(key: str, message: str) -> None:
+        problems.append(Problem(message, flat.file, key=f"simulation.{key}"))
+
+    values = {
+        key: _positive(setting, key, names, flat, problems)
+        for key, setting in vars(settings).items()
+        if key != "solver"
+    }
+    solver = _solver_name(settings.solver)
+    step, record = values["step"], values["record"]
+    if solver not in (*FIXED_STEP, *VARIABLE_STEP):
+        hint = suggestion(solver, (*FIXED_STEP, *VARIABLE_STEP))
+        complain("solver", f"unknown solver {quoted(settings.solver)}{hint}")
+    elif has_continuous_state and solver in VARIABLE_STEP:
+        complain(
+            "solver",
+            f"the variable-step solver {solver} is not in this release; "
+            'set solver = "rk4" and a step',
+        )
+    elif has_continuous_state and settings.step is None:
+        complain("step", f"must be given, because {solver} takes a fixed step")
+    if step and record:
+        multiple = max(1, round(record / step))
+        if abs(record - multiple * step) > _ROUNDING * record:
+            given = f"{float(record):g} s is not a multiple of the step, {float(step):g} s"
+            complain("record", given)
+        record = multiple * step
+    return Timing(
+        values["stop"], solver if has_continuous_state else None, step, record, values["max_step"]
+    )
+
+
+def no_stop(flat: Flat) -> Problem:
+    """The problem with a diagram that does not say when it ends."""
+    return Problem("must be given: it is when a run ends", flat.file, key="simulation.stop")
+
+
+def _solver_name(setting: Any) -> str:
+    return DEFAULT_SOLVER if setting is None else str(setting).strip().casefold()
+
+
+def _positive(
+    setting: Any, key: str, names: Mapping[str, Value], flat: Flat, problems: list[Problem]
+) -> Fraction | None:
+    try:
+        return None if setting is None else seconds(setting, names, zero=key == "stop")
+    except ModelError as error:
+        problems += placed(error, file=flat.file, key=f"simulation.{key}")
+    except AlreadyReportedError:
+        pass
+    return None

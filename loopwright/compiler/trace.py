@@ -1,0 +1,209 @@
+"""Every block's equations, with the widths that its wires turn out to have.
+
+Each block is traced on stand-ins for its inputs. Around a feedback loop, widths start at 1 and
+the blocks are traced again until none changes.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+
+from loopwright.compiler.bind import Bound, fault_in
+from loopwright.compiler.equations import Equations, Vector, symbolic_block, trace_block
+from loopwright.compiler.flatten import Flat, Source
+from loopwright.compiler.symbolic import Symbolic, Tape
+from loopwright.errors import ModelError, Problem, quoted
+from loopwright.model.block import Block, defines
+from loopwright.model.structural import Inport
+
+_MOST_RETRACES = 20
+
+
+@dataclass
+class Traced:
+    """The equations of each block, which are None for one at fault."""
+
+    tape: Tape
+    equations: list[Equations | None]
+    order: list[int]
+    """The blocks, with sources ahead of what they feed as far as loops allow."""
+
+
+def trace(flat: Flat, bound: Bound, problems: list[Problem]) -> Traced:
+    """Trace all blocks. A fault is reported where it arises, and not again downstream."""
+    tracer = _Tracer(flat, bound, problems)
+    order = []
+    for group in _groups(tracer.feeds):
+        order += group
+        if len(group) > 1 or tracer.feeds.has_edge(group[0], group[0]):
+            tracer.settle(group)
+        else:
+            tracer.conclude(group[0])
+    return Traced(tracer.tape, tracer.equations, order)
+
+
+def selected(source: Source, outputs: list[Vector]) -> Vector:
+    """The nodes that a wire takes from a block's outputs."""
+    if source.port >= len(outputs):
+        message = f"the wire {quoted(source.wire)} names an output beyond y{len(outputs) - 1}"
+        raise ModelError(message, key="inputs")
+    vector = outputs[source.port]
+    if source.element is None:
+        return vector
+    if source.element >= len(vector):
+        raise ModelError(
+            f"the wire {quoted(source.wire)} reaches past a width of {len(vector)}; "
+            "indices start at 0",
+            key="inputs",
+        )
+    return [vector[source.element]]
+
+
+def _groups(feeds: nx.DiGraph[int]) -> Iterator[list[int]]:
+    condensed = nx.condensation(feeds)
+    for group in nx.topological_sort(condensed):
+        yield sorted(condensed.nodes[group]["members"])
+
+
+class _Tracer:
+    def __init__(self, flat: Flat, bound: Bound, problems: list[Problem]) -> None:
+        self._instances = flat.instances
+        self._bound = bound.blocks
+        self._problems = problems
+        self.tape = Tape(bound.parameters)
+        self.equations: list[Equations | None] = [None] * len(flat.instances)
+        self.feeds: nx.DiGraph[int] = nx.DiGraph()
+        self.feeds.add_nodes_from(range(len(flat.instances)))
+        self.feeds.add_edges_from(
+            (source.block, index)
+            for index, instance in enumerate(flat.instances)
+            for source in instance.sources
+            if source
+        )
+        self._doubtful: set[int] = set()
+        """Blocks whose widths rest on a guess, because something upstream is at fault."""
+        sizes = [
+            sum(array.size for array in block.numbers) if block else 0 for block in self._bound
+        ]
+        self._first_slots: list[int] = np.cumsum([0, *sizes]).tolist()
+        self._symbolic: dict[int, Block] = {}
+
+    def conclude(self, index: int) -> None:
+        """Trace a block whose inputs' widths are final."""
+        instance = self._instances[index]
+        doubtful = not instance.wired or any(
+            self.equations[source] is None or source in self._doubtful
+            for source in self.feeds.predecessors(index)
+        )
+        error = self._attempt(index, guessing=doubtful)
+        if doubtful:
+            self._doubtful.add(index)
+        if error is not None:
+            self.equations[index] = None
+            if not doubtful or (isinstance(error, ModelError) and "unknown name" in str(error)):
+                self._problems += fault_in(instance, error)
+
+    def settle(self, group: list[int]) -> None:
+        """Find the widths around a loop."""
+        members, unsure, failed = set(group), set[int](), dict[int, Exception]()
+        attempts: Counter[int] = Counter()
+        pending: deque[int] = deque()
+        waiting: set[int] = set()
+        # A state's width is often known from its initial value, so those blocks go first.
+        for seed in sorted(group, key=lambda i: (not self._has_state(i), self._instances[i].path)):
+            if not attempts[seed]:
+                pending.append(seed)
+            while pending:
+                index = pending.popleft()
+                waiting.discard(index)
+                attempts[index] += 1
+                if attempts[index] > _MOST_RETRACES + 2 * self.feeds.in_degree(index):
+                    return self._abandon(group, index)
+                before = self._widths(index)
+                failed.pop(index, None)
+                if (error := self._attempt(index, guessing=True)) is not None:
+                    failed[index] = error
+                (unsure.add if self.tape.guessed or error else unsure.discard)(index)
+                if self._widths(index) != before:
+                    fed = [i for i in self.feeds[index] if i in members and i not in waiting]
+                    pending += sorted(fed, key=lambda i: self._instances[i].path)
+                    waiting.update(fed)
+        self._close(group, unsure, failed)
+        return None
+
+    def _close(self, group: list[int], unsure: set[int], failed: dict[int, Exception]) -> None:
+        """Trace again, without guessing, the blocks of a loop that guessed or failed."""
+        members = set(group)
+        if any(
+            self._bound[index] is None or not self._instances[index].wired for index in group
+        ) or any(
+            self.equations[source] is None or source in self._doubtful
+            for index in group
+            for source in self.feeds.predecessors(index)
+            if source not in members
+        ):
+            self._doubtful |= members
+        known = len(self._problems)
+        for index in sorted(unsure, key=lambda index: index not in failed):
+            self.conclude(index)
+        if members.isdisjoint(self._doubtful) or self._problems:
+            return
+        for index in list(failed)[:1]:
+            self._problems[known:] = fault_in(self._instances[index], failed[index])
+
+    def _abandon(self, group: list[int], culprit: int) -> None:
+        error = ModelError("the width grows without end around a loop through this block")
+        self._problems += fault_in(self._instances[culprit], error)
+        for index in group:
+            self.equations[index] = None
+
+    def _has_state(self, index: int) -> bool:
+        return defines(self._instances[index].block, "initial_state")
+
+    def _widths(self, index: int) -> list[int] | None:
+        equations = self.equations[index]
+        return None if equations is None else [len(port) for port in equations.outputs]
+
+    def _attempt(self, index: int, guessing: bool) -> Exception | None:
+        tape, instance, bound = self.tape, self._instances[index], self._bound[index]
+        tape.owner, tape.guessing, tape.guessed = index, guessing, False
+        if bound is None:
+            return None
+        try:
+            if index not in self._symbolic:
+                slot = self._first_slots[index]
+                self._symbolic[index] = symbolic_block(tape, instance.block, bound, slot)
+            with np.errstate(all="ignore"):
+                self.equations[index] = trace_block(
+                    tape, self._symbolic[index], bound.clock is not None, self._inputs(index)
+                )
+        except Exception as error:
+            return error
+        return None
+
+    def _inputs(self, index: int) -> list[Symbolic | None]:
+        instance, block = self._instances[index], self._symbolic[index]
+        if isinstance(block, Inport) and instance.is_top_level:
+            return [self.tape.leaves("input", [(index, k) for k in range(block.width or 1)])]
+        return [
+            None
+            if source is None and instance.wired
+            else self.tape.leaves("wire", [(index, port, k) for k in range(self._width(source))])
+            for port, source in enumerate(instance.sources)
+        ]
+
+    def _width(self, source: Source | None) -> int:
+        equations = source and self.equations[source.block]
+        try:
+            if source and equations:
+                return len(selected(source, equations.outputs))
+        except ModelError:
+            if not self.tape.guess():
+                raise
+        self.tape.guess()
+        return 1

@@ -1,0 +1,97 @@
+"""What goes wrong, and where."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from loopwright.running.result import Result
+
+_MOST_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault. `block` is the path from the top diagram, such as ``controller/surface``."""
+
+    message: str
+    file: Path | None = None
+    block: str | None = None
+    key: str | None = None
+
+    def __str__(self) -> str:
+        named = (("block", self.block), ("key", self.key))
+        place = ", ".join(f"{kind} {quoted(name)}" for kind, name in named if name is not None)
+        return ": ".join(part for part in (str(self.file or ""), place, self.message) if part)
+
+
+class LoopwrightError(Exception):
+    """The base of Loopwright's errors. `problems` holds each fault with its place."""
+
+    def __init__(
+        self,
+        message: str,
+        *,
+        file: Path | None = None,
+        block: str | None = None,
+        key: str | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.problems: tuple[Problem, ...] = (Problem(message, file, block, key),)
+
+    def __str__(self) -> str:
+        lines = [str(problem) for problem in self.problems[:_MOST_SHOWN]]
+        if len(self.problems) > _MOST_SHOWN:
+            lines.append(f"and {len(self.problems) - _MOST_SHOWN} more")
+        return "\n".join(lines)
+
+
+class ModelError(LoopwrightError):
+    """Bad input: a diagram, file or argument that cannot be used as it is."""
+
+
+class RunError(LoopwrightError):
+    """A run that failed at `time`. `result` holds what it had recorded."""
+
+    time: float
+    result: Result
+
+
+def refuse(problems: Iterable[Problem]) -> None:
+    """Raise one error for all the problems, if there are any."""
+    distinct = tuple(dict.fromkeys(problems))
+    if distinct:
+        error = ModelError(distinct[0].message)
+        error.problems = distinct
+        raise error
+
+
+def placed(error: LoopwrightError, **place: Any) -> list[Problem]:
+    """The error's problems, with the parts of their place that they lack filled in."""
+    return [
+        replace(problem, **{k: v for k, v in place.items() if getattr(problem, k) is None})
+        for problem in error.problems
+    ]
+
+
+def quoted(value: object) -> str:
+    """A user's value as it goes into a message: escaped, and short."""
+    text = repr(value)
+    return text if len(text) <= 120 else f"{text[:80]}…{text[-30:]}"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or the choices."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    folded = name.casefold()[:100]
+    alike = [candidate for candidate in by_folded if candidate[:1] == folded[:1]]
+    nearest = difflib.get_close_matches(folded, by_folded if len(by_folded) < 500 else alike[:500])
+    if nearest:
+        return f"; did you mean {quoted(by_folded[nearest[0]])}?"
+    if 0 < len(by_folded) <= 16:
+        return f"; choose from {', '.join(by_folded.values())}"
+    return ""

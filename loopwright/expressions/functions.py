@@ -1,0 +1,81 @@
+"""The constants, operators and functions of expressions.
+
+All are written with NumPy, so they serve both numbers and traced signals.
+"""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Function(NamedTuple):
+    """A function and the least and most arguments that it takes."""
+
+    apply: Callable[..., Any]
+    least: int = 1
+    most: float = 1
+
+
+def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
+    """A test that gives 1 or 0, on which arithmetic works as it does on any number."""
+    return lambda *operands: test(*operands) * 1.0
+
+
+def _extreme(pairwise: np.ufunc) -> Function:
+    def apply(*values: Any) -> Any:
+        return reduce(pairwise, values if len(values) > 1 else np.ravel(values[0]))
+
+    return Function(apply, 1, math.inf)
+
+
+def _dot(left: Any, right: Any) -> Any:
+    return np.atleast_1d(left) @ np.atleast_1d(right)
+
+
+CONSTANTS = {"pi": math.pi, "π": math.pi, "inf": math.inf}
+
+OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "<": _truth(np.less),
+    "<=": _truth(np.less_equal),
+    ">": _truth(np.greater),
+    ">=": _truth(np.greater_equal),
+    "==": _truth(np.equal),
+    "!=": _truth(np.not_equal),
+    "and": _truth(np.logical_and),
+    "or": _truth(np.logical_or),
+    "not": _truth(np.logical_not),
+    "negate": np.negative,
+}
+
+_AS_IN_NUMPY = (
+    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh"),
+    *("atanh", "arcsin", "arccos", "arctan", "exp", "log", "log2", "log10", "sqrt", "abs"),
+    *("sign", "floor", "ceil", "sum"),
+)
+
+FUNCTIONS = {
+    **{name: Function(getattr(np, name)) for name in _AS_IN_NUMPY},
+    "ln": Function(np.log),
+    "sgn": Function(np.sign),
+    "round": Function(np.rint),
+    "sat": Function(lambda x: np.clip(x, -1.0, 1.0)),
+    "norm": Function(lambda x: np.sqrt(np.sum(x * x))),
+    "len": Function(lambda x: np.float64(len(np.atleast_1d(x)))),
+    "min": _extreme(np.minimum),
+    "max": _extreme(np.maximum),
+    "atan2": Function(np.arctan2, 2, 2),
+    "hypot": Function(np.hypot, 2, 2),
+    "mod": Function(np.mod, 2, 2),
+    "pow": Function(np.power, 2, 2),
+    "dot": Function(_dot, 2, 2),
+    "clip": Function(np.clip, 3, 3),
+    "where": Function(np.where, 3, 3),
+}

@@ -1,0 +1,1 @@
+"""Diagram files: finding, reading and writing them."""

@@ -1,0 +1,33 @@
+"""The models that ship with Loopwright, and where a subsystem's file is found."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+
+@cache
+def _folder() -> Path:
+    package = Path(__file__).resolve().parents[1]
+    in_wheel = package / "models"
+    return in_wheel if in_wheel.is_dir() else package.parent / "models"
+
+
+def bundled_models() -> dict[str, Path]:
+    """The files of the bundled models, by name."""
+    return {path.stem: path for path in sorted(_folder().glob("*.toml"))}
+
+
+def locate(name: str | os.PathLike[str], beside: Path | None = None) -> Path:
+    """The file for a path relative to the file `beside`, or else for a bundled model's name."""
+    text = os.fspath(name)
+    # A diagram saved on Windows must open elsewhere.
+    path = Path(text) if beside is None else beside.parent / text.replace("\\", "/")
+    return path if os.path.isfile(path) else bundled_models().get(text, path)  # noqa: PTH113
+
+
+def resolved(path: Path) -> Path:
+    """One spelling of a path, even of one that is not there."""
+    try:
+        return path.resolve()
+    except (OSError, ValueError, RuntimeError):
+        return path.absolute()

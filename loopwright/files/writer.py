@@ -1,0 +1,126 @@
+"""A `Diagram` to a file, format 1."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from tomlkit.exceptions import TOMLKitError
+
+from loopwright.errors import ModelError
+from loopwright.expressions.settings import plain
+from loopwright.files.atomic import whole_file
+from loopwright.files.bundled import bundled_models, locate, resolved
+from loopwright.files.reader import FORMAT, parse_toml
+from loopwright.files.sections import Route, identical, revisions
+from loopwright.files.text import decode, unix_lines
+from loopwright.model.block import Block
+from loopwright.model.diagram import Diagram
+from loopwright.model.structural import Subsystem
+from loopwright.model.wire import check_block_name
+
+
+def save(diagram: Diagram, path: str | os.PathLike[str] | None = None) -> None:
+    """Write a diagram, whole or not at all, to `path` or else to where it came from.
+
+    A loaded diagram keeps its comments and order, and one that has not changed keeps its bytes.
+    Saved to another folder, its subsystems still name the same files.
+    """
+    if path is None and diagram.path is None:
+        raise ModelError("the diagram has no file yet, so save() needs a path")
+    target = Path(path or diagram.path or "").absolute()
+    moved = dict(_relocations(diagram.blocks, "", diagram.path, target))
+    data = _encode(diagram, moved)
+    with whole_file(target) as stream:
+        stream.write(data)
+    for block_path, file in moved.items():
+        diagram.change(block_path, file=file)
+    diagram.path, diagram._source = target, data
+
+
+def dumps(diagram: Diagram) -> str:
+    """The text that `save` would write."""
+    return decode(_encode(diagram, {}))
+
+
+def _relocations(
+    blocks: Mapping[str, Block], prefix: str, origin: Path | None, target: Path
+) -> Iterator[tuple[str, str]]:
+    """The subsystems whose `file` must be spelt anew for a diagram that moves."""
+    for name, block in blocks.items():
+        if not isinstance(block, Subsystem):
+            continue
+        yield from _relocations(block.blocks, f"{prefix}{name}/", origin, target)
+        if block.file is None:
+            continue
+        file = resolved(locate(block.file, origin))
+        never_found = origin is None and not file.is_file()
+        if never_found or file == resolved(locate(block.file, target)):
+            continue
+        if file in bundled_models().values():
+            yield prefix + name, file.stem
+            continue
+        with suppress(ValueError):  # On Windows no relative path leads to another drive.
+            file = Path(os.path.relpath(file, resolved(target.parent)))
+        yield prefix + name, file.as_posix()
+
+
+def _encode(diagram: Diagram, moved: Mapping[str, str]) -> bytes:
+    original = decode(diagram._source)
+    before = parse_toml(original)
+    settings = {key: value for key, value in vars(diagram.simulation).items() if value is not None}
+    parts = {
+        "format": FORMAT,
+        "title": diagram.title,
+        "description": diagram.description,
+        "simulation": plain(settings),
+        "parameters": plain(diagram.parameters),
+        "blocks": _tables(diagram.blocks, before.get("blocks", {}), "", moved),
+        "layout": plain(diagram.layout),
+    }
+    after = {key: value for key, value in parts.items() if value or key in before}
+    if _same(before, after):
+        return diagram._source
+    try:
+        for text in revisions(unix_lines(original), after, _has_header):
+            with suppress(ModelError):
+                if _same(parse_toml(text), after):
+                    return (text.replace("\n", "\r\n") if "\r\n" in original else text).encode()
+    except (TOMLKitError, TypeError, UnicodeError) as error:
+        raise ModelError(f"the diagram holds a value that a file cannot: {error}") from None
+    raise ModelError("the diagram cannot be written so that it reads back the same")
+
+
+def _tables(
+    blocks: Mapping[str, Block], before: dict[str, Any], prefix: str, moved: Mapping[str, str]
+) -> dict[str, Any]:
+    tables = {}
+    for name, block in blocks.items():
+        check_block_name(name)
+        old = before.get(name, {})
+        keeps_spelling = old.get("type", "").strip().casefold() == block.type_name.casefold()
+        table = {"type": old["type"] if keeps_spelling else block.type_name, **block.settings}
+        if prefix + name in moved:
+            table["file"] = moved[prefix + name]
+        if isinstance(block, Subsystem) and (block.blocks or old.get("blocks") == {}):
+            inner = old.get("blocks", {}) if keeps_spelling else {}
+            table["blocks"] = _tables(block.blocks, inner, f"{prefix}{name}/", moved)
+        tables[name] = table
+    return tables
+
+
+def _same(left: dict[str, Any], right: dict[str, Any]) -> bool:
+    """Whether two documents agree, in the order of their blocks too: it is the order of ports."""
+    return identical(left, right) and _order(left) == _order(right)
+
+
+def _order(table: Any) -> list[Any]:
+    blocks = table.get("blocks") if isinstance(table, dict) else None
+    return [(name, _order(blocks[name])) for name in blocks] if isinstance(blocks, dict) else []
+
+
+def _has_header(route: Route) -> bool:
+    if route[0] == "blocks":
+        return all(key == "blocks" for key in route[::2])
+    return len(route) == 1 or (route[0] == "layout" and len(route) == 2)

@@ -1,0 +1,10 @@
+"""The sizes beyond which input is refused. `docs/file-format.md` states them for users."""
+
+FILE_BYTES = 20_000_000
+BLOCKS = 100_000
+NESTING = 64
+EXPRESSION_CHARACTERS = 10_000
+EXPRESSION_DEPTH = 100
+SIGNAL_WIDTH = 100_000
+PARAMETER_ELEMENTS = 10_000_000
+OPERATIONS = 5_000_000

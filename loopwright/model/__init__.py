@@ -1,0 +1,1 @@
+"""What a diagram is made of: blocks, their parameters and their wires."""

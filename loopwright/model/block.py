@@ -1,0 +1,181 @@
+"""The base class of blocks."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
+
+from loopwright.errors import ModelError, Problem, quoted, refuse, suggestion
+from loopwright.expressions.settings import Setting, plain
+from loopwright.model.parameters import (
+    Formula,
+    Integer,
+    Names,
+    Number,
+    OptionalNumber,
+    Parameter,
+    Text,
+)
+
+COMMON_KEYS = ("period", "offset", "inputs")
+
+
+@dataclass_transform(
+    kw_only_default=True,
+    eq_default=False,
+    field_specifiers=(Number, OptionalNumber, Integer, Text, Names, Formula),
+)
+class _Declared:
+    """Tells type checkers that a subclass's annotations are its keyword arguments."""
+
+    if TYPE_CHECKING:
+        _settings: dict[str, Any]
+        _values: Mapping[str, Any]
+    else:
+
+        def __init__(self, **settings):
+            self._assign(settings)
+
+
+class Block(_Declared):
+    """A block: parameters, ports, and equations written with NumPy.
+
+    A subclass defines `output`. One with state also defines `initial_state`, and `derivative`
+    (continuous), `update` (discrete) or both (discrete when it has a period). Each of these
+    methods asks by name for what it needs: any input port, ``t``, ``state`` and ``period``, or
+    ``*inputs`` for every input in order.
+
+    Instances never change: `replace` gives an altered copy.
+    """
+
+    inputs: Sequence[str] | Mapping[str, str] = ()
+    period: Setting | None = None
+    offset: Setting | None = None
+
+    category: ClassVar[str] = "Other"
+    input_ports: ClassVar[tuple[str, ...]] = ("u",)
+    output_ports: ClassVar[tuple[str, ...]] = ("y",)
+    optional_ports: ClassVar[tuple[str, ...]] = ()
+    """Inputs that may stay open. The equations then get None."""
+    numbered_outputs: ClassVar[bool] = False
+    """Whether the outputs are y0, y1 and so on, as many as `output` returns."""
+    sampled: ClassVar[bool] = False
+    """Whether the block needs a rate even though it has no `update`."""
+    discrete_counterpart: ClassVar[str | None] = None
+    """The type to suggest when a block that is only continuous is given a period."""
+
+    declared: ClassVar[Mapping[str, Parameter[Any, Any]]] = {}
+    """The block's parameters, by name."""
+
+    def __init_subclass__(cls) -> None:
+        cls.declared = {
+            name: attribute
+            for base in reversed(cls.__mro__)
+            for name, attribute in vars(base).items()
+            if isinstance(attribute, Parameter)
+        }
+        for name in cls.declared:
+            if name == "type" or hasattr(Block, name):
+                raise TypeError(f"{cls.__name__} cannot call a parameter {name!r}")
+
+    def output(self, *args: Any, **kwargs: Any) -> Any:
+        """The output signal, or a tuple with one signal an output port."""
+        raise ModelError(f"{self.type_name} has no `output` method")
+
+    def initial_state(self, *args: Any, **kwargs: Any) -> Any:
+        """The state at the start. It may use the inputs' widths, but not their values."""
+        raise ModelError(f"{self.type_name} has state but no `initial_state` method")
+
+    def derivative(self, *args: Any, **kwargs: Any) -> Any:
+        """The rate of change of the continuous state."""
+        raise NotImplementedError
+
+    def update(self, *args: Any, **kwargs: Any) -> Any:
+        """The discrete state at the next tick."""
+        raise NotImplementedError
+
+    def state_limits(self) -> tuple[Any, Any]:
+        """The lower and upper bounds that the state is kept within. None is no bound."""
+        return None, None
+
+    def initial_output(self) -> Any:
+        """What a block with a period holds before its first tick: `initial` if it has one."""
+        return getattr(self, "initial", 0.0)
+
+    def check(self) -> None:
+        """Raise ``ModelError(message, key=...)`` if the parameters' values do not go together."""
+
+    def input_names(self) -> tuple[str, ...]:
+        """The input ports. Override it where they depend on a text parameter."""
+        return self.input_ports
+
+    @staticmethod
+    def numbered_inputs(count: int) -> tuple[str, ...]:
+        """The port names u0, u1 and so on, for `input_names`."""
+        return tuple(f"u{index}" for index in range(count))
+
+    @property
+    def type_name(self) -> str:
+        """The block's `type` in a file."""
+        return type(self).__name__
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keys that were given, as they were written, with expressions unevaluated."""
+        return dict(plain(self._settings))
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other settings. None takes a setting away."""
+        twin = copy.copy(self)
+        twin._assign({**self._settings, **changes})
+        return twin
+
+    def _keys(self) -> tuple[str, ...]:
+        return (*self.declared, *COMMON_KEYS)
+
+    def _assign(self, settings: Mapping[str, Any]) -> None:
+        keys = self._keys()
+        refuse(
+            Problem(f"{self.type_name} has no such key{suggestion(key, keys)}", key=key)
+            for key in settings
+            if key not in keys
+        )
+        given = {key: plain(value) for key, value in settings.items() if value is not None}
+        inputs = given.get("inputs", [])
+        wires = list(inputs.values()) if isinstance(inputs, dict) else inputs
+        if not isinstance(wires, list) or not all(isinstance(wire, str) for wire in wires):
+            raise ModelError(
+                f'must be a list of wires such as ["plant"], not {quoted(inputs)}', key="inputs"
+            )
+        vars(self).update(
+            _settings=given,
+            _values={},
+            inputs=dict(inputs) if isinstance(inputs, dict) else tuple(inputs),
+            period=given.get("period"),
+            offset=given.get("offset"),
+        )
+
+    def _with_values(self, values: Mapping[str, Any]) -> Self:
+        """A copy whose parameters read as the given values."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _values=values)
+        return twin
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"blocks do not change; use block.replace({name}=...)")
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Block):
+            return NotImplemented
+        return self.type_name == other.type_name and self._settings == other._settings
+
+    def __repr__(self) -> str:
+        given = ", ".join(f"{key}={value!r}" for key, value in self._settings.items())
+        return f"{self.type_name}({given})"
+
+
+def defines(block: Block | type[Block], method: str) -> bool:
+    """Whether a block has its own version of one of the equation methods."""
+    kind = block if isinstance(block, type) else type(block)
+    return getattr(kind, method) is not getattr(Block, method)

@@ -1,0 +1,231 @@
+"""The kinds of parameter that a block can declare.
+
+A declaration is a descriptor. Assigned, it takes a setting as a file would hold it. Read inside
+the block's equations, it gives the evaluated value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeAlias, TypeVar, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from loopwright.errors import ModelError, quoted, suggestion
+from loopwright.expressions.evaluation import evaluate, inexact
+from loopwright.expressions.functions import CONSTANTS
+from loopwright.expressions.parser import Parsed, is_name, normal, parse
+from loopwright.expressions.settings import Setting, Value, as_array, plain, value_of
+
+if TYPE_CHECKING:
+    from loopwright.model.block import Block
+
+Signal: TypeAlias = NDArray[Any]
+"""A vector of floats. While a diagram compiles it is a stand-in that records what NumPy does."""
+
+_Read = TypeVar("_Read")
+_Written = TypeVar("_Written")
+_REQUIRED: Any = object()
+_DIMENSIONS = {"scalar": 0, "vector": 1, "matrix": 2}
+
+
+class Parameter(Generic[_Read, _Written]):
+    """What all declarations share. Without a `default`, the parameter must be given.
+
+    `example` is what a new block starts with in the editor where there is no default.
+    """
+
+    name: str
+
+    def __init__(
+        self, help: str, *, default: _Written = _REQUIRED, unit: str = "", example: Any = None
+    ) -> None:
+        self.help = help
+        self.unit = unit
+        self.required = default is _REQUIRED
+        self.default: Any = None if self.required else plain(default)
+        self.example: Any = plain(example)
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @overload
+    def __get__(self, block: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, block: Block, owner: type) -> _Read: ...
+    def __get__(self, block: Block | None, owner: type) -> Any:
+        if block is None:
+            return self
+        if self.name in block._values:
+            return block._values[self.name]
+        setting = block._settings.get(self.name, self.default)
+        try:
+            return self._resolve(setting, {})
+        except ModelError:
+            return plain(setting)
+
+    def __set__(self, block: Block, setting: _Written) -> None:
+        raise AttributeError(f"blocks do not change; use block.replace({self.name}=...)")
+
+    def _resolve(self, setting: Any, names: Mapping[str, Value]) -> Any:
+        """The value for the equations. An array in it can change without compiling."""
+        if setting is not None:
+            return self._convert(setting, names)
+        if self.required:
+            raise ModelError(f"must be given ({self.help.rstrip('.')})")
+        return None
+
+    def _convert(self, setting: Any, names: Mapping[str, Value]) -> Any:
+        raise NotImplementedError
+
+
+class _Numeric(Parameter[_Read, _Written]):
+    def __init__(
+        self,
+        help: str,
+        *,
+        default: _Written = _REQUIRED,
+        unit: str = "",
+        example: Any = None,
+        shape: Literal["scalar", "vector", "matrix"] = "vector",
+        above: float | None = None,
+        at_least: float | None = None,
+        infinite: bool = False,
+    ) -> None:
+        super().__init__(help, default=default, unit=unit, example=example)
+        self.shape = shape
+        self.above = above
+        self.at_least = at_least
+        self.infinite = infinite
+
+    def _convert(self, setting: Any, names: Mapping[str, Value]) -> Signal:
+        value = as_array(value_of(setting, names))
+        if value.ndim > _DIMENSIONS[self.shape]:
+            wanted = "one number" if self.shape == "scalar" else "a number or a flat list"
+            raise ModelError(f"must be {wanted}, not {quoted(value.tolist())}")
+        if not (self.infinite or np.isfinite(value).all()):
+            raise ModelError(f"must be finite, but {quoted(setting)} is not")
+        if self.above is not None and value.min() <= self.above:
+            raise ModelError(f"must be greater than {self.above:g}, but is {value.min():g}")
+        if self.at_least is not None and value.min() < self.at_least:
+            raise ModelError(f"must be at least {self.at_least:g}, but is {value.min():g}")
+        return value
+
+
+class Number(_Numeric[Signal, Setting]):
+    """A number or array, which can change without compiling.
+
+    `shape` is the most it may be: a vector may also be a scalar. `above` and `at_least` bound it
+    from below, and it must be finite unless `infinite` is set.
+    """
+
+
+class OptionalNumber(_Numeric[Signal | None, "Setting | None"]):
+    """A `Number` that reads as None when it is left out. Declare it with ``default=None``."""
+
+
+class Integer(Parameter[int, int | str]):
+    """A whole number, such as an order or a width. Changing it compiles the diagram again."""
+
+    def __init__(
+        self,
+        help: str,
+        *,
+        default: int = _REQUIRED,
+        example: int | None = None,
+        at_least: int = 0,
+        at_most: int = 2**53,
+    ) -> None:
+        super().__init__(help, default=default, example=example)
+        self.at_least = at_least
+        self.at_most = at_most
+
+    def _convert(self, setting: Any, names: Mapping[str, Value]) -> int:
+        value = value_of(setting, names)
+        if not isinstance(value, Fraction) or value.denominator != 1:
+            raise ModelError(f"must be a whole number, not {quoted(setting)}")
+        if not self.at_least <= int(value) <= self.at_most:
+            raise ModelError(f"must be from {self.at_least} to {self.at_most:,}, not {value}")
+        return int(value)
+
+
+class Text(Parameter[str, str]):
+    """A string, which is one of `choices` if there are any.
+
+    A choice may also be made by naming a model parameter that holds its number, from 0.
+    """
+
+    def __init__(
+        self,
+        help: str,
+        *,
+        default: str = _REQUIRED,
+        example: str | None = None,
+        choices: Sequence[str] = (),
+    ) -> None:
+        super().__init__(help, default=default, example=example)
+        self.choices = tuple(choices)
+
+    def _convert(self, setting: Any, names: Mapping[str, Value]) -> str:
+        if not isinstance(setting, str):
+            raise ModelError(f"must be text in quotes, not {quoted(setting)}")
+        if not self.choices or setting in self.choices:
+            return setting
+        if normal(setting) not in names:
+            raise ModelError(f"unknown choice {quoted(setting)}{suggestion(setting, self.choices)}")
+        number = names[normal(setting)]
+        if not (isinstance(number, Fraction) and number in range(len(self.choices))):
+            codes = ", ".join(f"{k} for {choice}" for k, choice in enumerate(self.choices))
+            raise ModelError(f"the parameter {quoted(setting)} must be {codes}")
+        return self.choices[int(number)]
+
+
+class Names(Parameter[tuple[str, ...], Sequence[str]]):
+    """A list of distinct names that an expression can use."""
+
+    def _convert(self, setting: Any, names: Mapping[str, Value]) -> tuple[str, ...]:
+        if not isinstance(setting, list):
+            raise ModelError(f'must be a list of names such as ["x", "y"], not {quoted(setting)}')
+        for name in setting:
+            if not (isinstance(name, str) and is_name(name)):
+                raise ModelError(f"{quoted(name)} is not a name: use letters, digits and _")
+        if len(set(map(normal, setting))) < len(setting):
+            raise ModelError("a name is listed twice")
+        return tuple(map(normal, setting))
+
+
+@dataclass(frozen=True)
+class BoundFormula:
+    """An expression with the model parameters that it reads. Call it with its other variables."""
+
+    key: str
+    parsed: Parsed
+    parameters: Mapping[str, Any]
+    visible: Iterable[str]
+    """Every model parameter in scope, to suggest from."""
+
+    def __call__(self, variables: Mapping[str, Signal]) -> Signal:
+        scalars = {name: v[0] if np.shape(v) == (1,) else v for name, v in variables.items()}
+        for name in self.parsed.names:
+            if not (name in scalars or name in self.parameters or name in CONSTANTS):
+                hint = suggestion(name, [*scalars, *self.visible])
+                raise ModelError(f"unknown name {quoted(name)}{hint}", key=self.key)
+        try:
+            value: Signal = inexact(evaluate(self.parsed, {**self.parameters, **scalars}))
+        except ModelError as error:
+            raise ModelError(error.problems[0].message, key=self.key) from None
+        return value
+
+
+class Formula(Parameter[BoundFormula, str]):
+    """An expression that the block evaluates on signals: ``self.formula({"x": x})``."""
+
+    def _convert(self, setting: Any, names: Mapping[str, Value]) -> BoundFormula:
+        if type(setting) not in (str, int, float):
+            raise ModelError(f"must be an expression in quotes, not {quoted(setting)}")
+        parsed = parse(str(setting))
+        known = {name: as_array(names[name]) for name in parsed.names if name in names}
+        return BoundFormula(self.name, parsed, known, names)

@@ -1,0 +1,155 @@
+"""The blocks that give a diagram its structure. They belong to the framework."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from loopwright import limits
+from loopwright.errors import ModelError, quoted
+from loopwright.expressions.settings import Setting
+from loopwright.model.block import COMMON_KEYS, Block
+from loopwright.model.parameters import Integer, Signal, Text
+
+_CATEGORY = "Ports and subsystems"
+
+
+class Inport(Block):
+    """An input of a subsystem. At the top level it is fed from Python, and is 0 otherwise."""
+
+    category = _CATEGORY
+    input_ports = ()
+
+    width: Integer = Integer(
+        "Number of elements. 0 takes the wire's width, or 1 at the top level.",
+        default=0,
+        at_most=limits.SIGNAL_WIDTH,
+    )
+    unit: Text = Text("Unit of the signal, for labels.", default="")
+
+    def output(self, *inputs: Signal) -> Signal:
+        (u,) = inputs
+        if self.width and len(u) not in (1, self.width):
+            raise ModelError(f"is {self.width}, but the wire's width is {len(u)}", key="width")
+        return np.broadcast_to(u, self.width or len(u))
+
+
+class Outport(Block):
+    """An output of a subsystem. At the top level it is recorded under its name."""
+
+    category = _CATEGORY
+    output_ports = ()
+
+    unit: Text = Text("Unit of the signal, for labels.", default="")
+
+    def output(self, u: Signal) -> Signal:
+        return u
+
+
+class Scope(Block):
+    """Records its inputs, joined into one vector, at any depth of the diagram."""
+
+    category = _CATEGORY
+    output_ports = ()
+
+    unit: Text = Text("Unit of the signals, for labels.", default="")
+    mode: Text = Text(
+        "Plot against time, or the other signals against the first.",
+        default="time",
+        choices=("time", "xy"),
+    )
+
+    def input_names(self) -> tuple[str, ...]:
+        return self.numbered_inputs(max(1, len(self.inputs)))
+
+    def output(self, *inputs: Signal) -> Signal:
+        return np.concatenate(inputs)
+
+
+class Subsystem(Block):
+    """A diagram used as a block: its `blocks` stand inline, or in another `file`.
+
+    Its ports are its Inports and Outports, in order. It sees the parameters around it, and its
+    own `parameters` override those of its file. Its `period` goes to every block inside that has
+    none.
+    """
+
+    category = _CATEGORY
+    input_ports = ()
+    output_ports = ()
+
+    if TYPE_CHECKING:
+        file: str | os.PathLike[str] | None = None
+        parameters: Mapping[str, Setting] = field(default_factory=dict)
+        blocks: dict[str, Block] = field(default_factory=dict)
+
+    def _keys(self) -> tuple[str, ...]:
+        return ("file", "parameters", "blocks", *COMMON_KEYS)
+
+    def _assign(self, settings: Mapping[str, Any]) -> None:
+        own = dict(settings)
+        blocks = own.pop("blocks", None)
+        if blocks is None:
+            blocks = vars(self).get("blocks", {})
+        if isinstance(own.get("file"), os.PathLike):
+            own["file"] = os.fspath(own["file"]).replace(os.sep, "/")
+        super()._assign(own)
+        file, parameters = self._settings.get("file"), self._settings.get("parameters", {})
+        if not isinstance(file, str | None):
+            raise ModelError(f"must be a path in quotes, not {quoted(file)}", key="file")
+        if not isinstance(parameters, dict):
+            raise ModelError("must be a table of names and values", key="parameters")
+        if not isinstance(blocks, Mapping):
+            raise ModelError("must be a table of names and blocks", key="blocks")
+        if file is not None and blocks:
+            raise ModelError("a subsystem has a file or blocks of its own, not both", key="file")
+        vars(self).update(file=file, parameters=parameters, blocks=dict(blocks))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Subsystem):
+            return False
+        same_blocks = list(self.blocks.items()) == list(other.blocks.items())
+        return same_blocks and self._settings == other._settings
+
+
+class Placeholder(Block):
+    """Stands for a block that cannot be built, and keeps all that its file said of it."""
+
+    input_ports = ()
+    _type_name: str
+    _fault: ModelError
+
+    @classmethod
+    def of(cls, type_name: str, settings: Mapping[str, Any], fault: ModelError) -> Placeholder:
+        """Keep a block's table, and the reason why it cannot run."""
+        placeholder = object.__new__(cls)
+        vars(placeholder).update(_type_name=type_name, _fault=fault)
+        placeholder._assign(settings)
+        return placeholder
+
+    @property
+    def type_name(self) -> str:
+        return self._type_name
+
+    def input_names(self) -> tuple[str, ...]:
+        by_name = isinstance(self.inputs, Mapping)
+        return tuple(self.inputs) if by_name else self.numbered_inputs(len(self.inputs))
+
+    def check(self) -> None:
+        raise ModelError(self._fault.problems[0].message, key=self._fault.problems[0].key)
+
+    def _assign(self, settings: Mapping[str, Any]) -> None:
+        vars(self)["_given"] = tuple(settings)
+        super()._assign(settings)
+
+    def _keys(self) -> tuple[str, ...]:
+        return tuple(vars(self)["_given"])
+
+
+def ports_of(blocks: Mapping[str, Block], kind: type[Inport | Outport]) -> tuple[str, ...]:
+    """A subsystem's input or output ports, from the blocks inside it."""
+    return tuple(name for name, block in blocks.items() if isinstance(block, kind))

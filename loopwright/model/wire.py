@@ -1,0 +1,43 @@
+"""Block names, and the wires that refer to them."""
+
+import re
+from dataclasses import dataclass
+from typing import Self
+
+from loopwright.errors import ModelError, quoted
+
+_WIRE = re.compile(r"([^.\[\]]+)(?:\.([^.\[\]]+))?(?:\[\s*([0-9]{1,9})\s*\])?")
+_FORBIDDEN = re.compile(r"[./\[\]\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def check_block_name(name: str) -> None:
+    """Refuse a name that a wire or a path could not refer to."""
+    if not isinstance(name, str) or not name or name != name.strip() or _FORBIDDEN.search(name):
+        raise ModelError(
+            f"{quoted(name)} cannot name a block: a name is not empty, has no space at either "
+            "end, and holds no . / [ ] or control character"
+        )
+
+
+@dataclass(frozen=True)
+class Wire:
+    """Where an input comes from: ``block``, ``block.port``, or either with ``[index]``."""
+
+    block: str
+    port: str | None = None
+    index: int | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Read a wire as a file spells it."""
+        match = _WIRE.fullmatch(text.strip())
+        if match is None:
+            raise ModelError(
+                f"cannot read the wire {quoted(text)}: write block, block.port or block[0]"
+            )
+        block, port, index = match.groups()
+        return cls(block.strip(), port and port.strip(), None if index is None else int(index))
+
+    def __str__(self) -> str:
+        port = "" if self.port is None else f".{self.port}"
+        return f"{self.block}{port}" + ("" if self.index is None else f"[{self.index}]")

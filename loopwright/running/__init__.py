@@ -1,0 +1,1 @@
+"""Running a compiled diagram, and what a run gives."""

@@ -1,0 +1,27 @@
+"""Recorded signals as CSV."""
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+_NUMBERS_AT_ONCE = 50_000
+
+
+def csv_header(columns: Sequence[str]) -> bytes:
+    """The first line. A name that a spreadsheet would run as a formula gets an apostrophe."""
+    line = io.StringIO()
+    names = ("'" + name if name.startswith(tuple("=+-@")) else name for name in columns)
+    csv.writer(line, lineterminator="\n").writerow(["time", *names])
+    return line.getvalue().encode()
+
+
+def csv_rows(table: NDArray[np.float64]) -> Iterator[bytes]:
+    """The lines for a table that has one row a column, with the shortest exact numbers."""
+    line = ",".join(["%r"] * len(table)) + "\n"
+    count = max(1, _NUMBERS_AT_ONCE // len(table))
+    for start in range(0, table.shape[1], count):
+        part = table[:, start : start + count].T
+        yield (line * len(part) % tuple(part.ravel().tolist())).encode()

@@ -1,0 +1,112 @@
+"""How long a run is, and whether its recording fits in memory."""
+
+import math
+import os
+from contextlib import suppress
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from loopwright.compiler.bind import Clock
+from loopwright.compiler.scopes import Visible
+from loopwright.compiler.timing import no_stop
+from loopwright.errors import ModelError, placed, refuse
+from loopwright.expressions.settings import plain, seconds
+from loopwright.running.build import Build
+
+# Beyond this many ticks, neighbouring ones are too close for a double to tell apart.
+_MOST_TICKS = 2**46
+_ROWS_WITH_NO_STEP = 1000
+
+
+class Extent(NamedTuple):
+    """A run's end, which is None if it has none, and the length of its steps."""
+
+    stop: Fraction | None
+    step: Fraction | None
+
+
+def extent_of(build: Build, stop: Any) -> Extent:
+    """The extent for a `stop` that is a setting, infinity, or None for the diagram's own."""
+    file, timing = build.flat.file, build.timing
+    end = timing.stop
+    if isinstance(stop, float) and stop == math.inf:
+        end = None
+    elif stop is not None:
+        try:
+            end = seconds(plain(stop), Visible(build.flat.top, build.bound.values), zero=True)
+        except ModelError as error:
+            refuse(placed(error, file=file, key="stop"))
+    elif end is None:
+        refuse([no_stop(build.flat)])
+    extent = Extent(end, timing.step or _step_to_draw_with(build, end))
+    for clock in _clocks(build, extent):
+        if end is not None and end / clock.period > _MOST_TICKS:
+            message = f"a {clock} is too short for a run of {float(end):g} s"
+            raise ModelError(message, file=file, key="simulation.stop")
+    return extent
+
+
+def allocate_rows(build: Build, extent: Extent) -> NDArray[np.float64]:
+    """A table with room for the whole recording, one row of the table a column."""
+    system, record, stop = build.engine.system, build.timing.record, extent.stop
+    columns = 1 + len(system.output_nodes)
+    if stop is None:
+        raise ModelError("a run that keeps its whole recording must end; use start() and advance()")
+    clocks = [Clock(record)] if record else _not_covered(_clocks(build, extent))
+    rows = sum(int(stop / clock.period) + 2 for clock in clocks) + len(system.jumps) + 3
+    size = 8 * rows * columns
+    with suppress(MemoryError, ValueError):
+        if size <= _free_memory():
+            return np.empty((columns, rows))
+    raise ModelError(
+        f"the recording would take {size / 1e9:,.1f} GB, which does not fit in memory; "
+        "raise `record`, or write to a file with --out",
+        file=build.flat.file,
+        key="simulation.record",
+    )
+
+
+def _step_to_draw_with(build: Build, stop: Fraction | None) -> Fraction | None:
+    """With no step and no `record`, a signal that follows the time still needs rows."""
+    system, timing = build.engine.system, build.timing
+    graph = system.graph
+    if timing.record:
+        return None
+    cone = graph.cone(system.output_nodes, lambda node: graph.nodes[node].op != "hold")
+    flowing = any(graph.nodes[node].op == "time" for node in cone)
+    if system.clocks and not flowing:
+        return None
+    return timing.max_step or (timing.stop or stop or Fraction(10)) / _ROWS_WITH_NO_STEP
+
+
+def _clocks(build: Build, extent: Extent) -> list[Clock]:
+    own = [Clock(period) for period in (extent.step, build.timing.record) if period]
+    return [*own, *build.engine.system.distinct_clocks]
+
+
+def _not_covered(clocks: list[Clock]) -> list[Clock]:
+    """The clocks without those that tick only when the fastest does."""
+    if not clocks:
+        return []
+    fastest = min(clocks)
+    return [fastest] + [
+        clock
+        for clock in clocks
+        if clock.period % fastest.period
+        or (clock.offset - fastest.offset) % fastest.period
+        or clock.offset < fastest.offset
+    ]
+
+
+def _free_memory() -> float:
+    """Bytes that can be had. Where the system does not say, allocation itself is the test."""
+    amounts = [math.inf]
+    with suppress(AttributeError, OSError, ValueError):
+        amounts.append(0.8 * os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, ValueError):
+        amounts.append(0.8 * int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(amounts)

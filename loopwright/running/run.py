@@ -1,0 +1,192 @@
+"""A run in progress, which its caller moves on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from loopwright.backend.schedule import SAME_INSTANT, Status
+from loopwright.errors import ModelError, RunError, placed, quoted, refuse, suggestion
+from loopwright.expressions.rational import rational
+from loopwright.expressions.settings import Setting, plain, seconds
+from loopwright.running.blame import blame
+from loopwright.running.build import Build
+from loopwright.running.engine import Workspace
+from loopwright.running.extent import allocate_rows, extent_of
+from loopwright.running.result import Channel, Result
+
+_NUMBERS_PER_CHUNK = 500_000
+
+
+class Run:
+    """One run, from `Simulator.start`. It belongs to one thread at a time.
+
+    Between calls it rests at an instant at which nothing has been committed, so inputs and
+    parameters that are set now act from this instant on.
+    """
+
+    def __init__(self, build: Build, stop: Setting | None) -> None:
+        self._build = build
+        self._extent = extent_of(build, stop)
+        self._workspace = Workspace(build.engine, self._extent.step, build.timing.record)
+        self._workspace.set(stop=self.stop)
+        self._exact_time = Fraction(0)
+        self._finished = False
+        self._failure: RunError | None = None
+        self._workspace["parameters"][:] = build.bound.parameters
+        self._check(self._workspace.call("prepare"))
+        self._workspace.call("start")
+
+    @property
+    def time(self) -> float:
+        """The instant at which it rests."""
+        return self._workspace.get("now")
+
+    @property
+    def stop(self) -> float:
+        """When it ends, which may be infinity."""
+        return math.inf if self._extent.stop is None else float(self._extent.stop)
+
+    @property
+    def finished(self) -> bool:
+        """Whether it has reached `stop`."""
+        return self._finished
+
+    @property
+    def channels(self) -> tuple[Channel, ...]:
+        """The signals that it records."""
+        return self._build.outputs
+
+    @property
+    def outputs(self) -> dict[str, Any]:
+        """The recorded signals at this instant: a float for a scalar, an array for a vector."""
+        self._check(Status.BUSY if self._failure else self._workspace.call("look"))
+        values = self._workspace["outputs"]
+        return {
+            name: float(values[place.start])
+            if place.stop - place.start == 1
+            else values[place].copy()
+            for name, place in _places(self.channels).items()
+        }
+
+    def set_inputs(self, inputs: Mapping[str, ArrayLike]) -> None:
+        """Feed top-level Inports. Each keeps its value until it is set again."""
+        file, places = self._build.flat.file, _places(self._build.inputs)
+        values = self._workspace["inputs"].copy()
+        for name, value in inputs.items():
+            if name not in places:
+                hint = suggestion(str(name), places)
+                raise ModelError(f"there is no Inport {quoted(name)}{hint}", file=file)
+            part = values[places[name]]
+            try:
+                part[:] = value
+            except (TypeError, ValueError, OverflowError):
+                part[:] = math.nan
+            if not np.isfinite(part).all():
+                wanted = "a finite number" if len(part) == 1 else f"{len(part)} finite numbers"
+                raise ModelError(f"takes {wanted}, not {quoted(value)}", file=file, block=name)
+        self._workspace["inputs"][:] = values
+
+    def set_parameters(self, parameters: Mapping[str, Setting]) -> None:
+        """Change parameters from this instant on, with the state kept.
+
+        A change that is refused, such as one to a width or a period, changes nothing.
+        """
+        self._check(Status.BUSY)
+        old, workspace = self._build, self._workspace
+        new = old.with_values(old.rebound(parameters))
+        if new is None or not new.timing.steps_like(old.timing):
+            raise ModelError(
+                f"changing {', '.join(map(quoted, parameters))} changes a width, rate or mode, "
+                "which a run in progress cannot do; start a new run",
+                file=old.flat.file,
+            )
+        workspace["parameters"][:] = new.bound.parameters
+        if (status := workspace.call("prepare")) is not Status.BUSY:
+            error = blame(workspace, status)
+            workspace["parameters"][:] = old.bound.parameters
+            workspace.call("prepare")
+            refuse(error.problems)
+        self._build = new
+
+    def step(
+        self, duration: Setting, inputs: Mapping[str, ArrayLike] | None = None
+    ) -> dict[str, Any]:
+        """Set the inputs, go on by exactly `duration`, and give the `outputs`. No row is kept."""
+        try:
+            span = seconds(plain(duration), {}, zero=True)
+        except ModelError as error:
+            refuse(placed(error, key="duration"))
+        if self._finished:
+            raise ModelError(f"the run ended at t = {self.stop:g} s", file=self._build.flat.file)
+        if inputs:
+            self.set_inputs(inputs)
+        if float(self._exact_time) != self.time:
+            self._exact_time = rational(self.time)
+        self._exact_time += span
+        end = float(self._exact_time)
+        self._workspace.set(cut=end, pause=end, record_ticks=0, record_all=0, row=0, capacity=1)
+        while self._go(None) is Status.BUSY:
+            pass
+        self._finished = self.time * (1 + SAME_INSTANT) >= self.stop
+        return self.outputs
+
+    def advance(self, until: float = math.inf) -> Result:
+        """Go on for a moment of computing, and give the rows that it recorded.
+
+        It rests at the first instant from `until` on, if it gets that far. It never cuts a step
+        short, so the rows of all calls together are those of one whole run.
+        """
+        columns = 1 + self._workspace["outputs"].size
+        rows = min(self._build.engine.instants_per_call, max(1, _NUMBERS_PER_CHUNK // columns))
+        table = np.empty((columns, rows))
+        self._record_into(table, math.inf if until >= self.stop else until)
+        if not self._finished:
+            self._go(table)
+        return Result(self.channels, table[:, : int(self._workspace.get("row"))].copy())
+
+    def _complete(self, progress: Callable[[float, float], None] | None) -> Result:
+        table = allocate_rows(self._build, self._extent)
+        self._record_into(table, math.inf)
+        while not self._finished:
+            assert self._workspace.get("row") < table.shape[1]
+            self._go(table)
+            if progress is not None:
+                progress(self.time, self.stop)
+        return self._recorded(table)
+
+    def _record_into(self, table: NDArray[np.float64], pause: float) -> None:
+        every_step = self._build.timing.record is None
+        self._workspace.set(cut=math.inf, pause=pause, row=0, capacity=table.shape[1])
+        self._workspace.set(record_ticks=not every_step, record_all=every_step)
+
+    def _go(self, table: NDArray[np.float64] | None) -> Status:
+        self._check(Status.BUSY)
+        self._workspace.set(budget=self._build.engine.instants_per_call)
+        status = self._workspace.call("advance", table)
+        self._check(status, table)
+        self._finished = status is Status.FINISHED
+        return status
+
+    def _recorded(self, table: NDArray[np.float64] | None) -> Result:
+        if table is None:
+            return Result(self.channels, np.empty((1 + self._workspace["outputs"].size, 0)))
+        return Result(self.channels, table[:, : int(self._workspace.get("row"))])
+
+    def _check(self, status: Status, table: NDArray[np.float64] | None = None) -> None:
+        """Raise if this status, or an earlier one, is a fault."""
+        if status > Status.FINISHED:
+            self._failure = blame(self._workspace, status)
+            self._failure.result = self._recorded(table)
+        if self._failure is not None:
+            raise self._failure
+
+
+def _places(channels: tuple[Channel, ...]) -> dict[str, slice]:
+    end = 0
+    return {channel.name: slice(end, end := end + channel.width) for channel in channels}

@@ -1,0 +1,84 @@
+"""A compiled diagram."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from numpy.typing import ArrayLike
+
+from loopwright.expressions.settings import Setting
+from loopwright.model.diagram import Diagram
+from loopwright.running.build import Build
+from loopwright.running.result import Channel, Result
+from loopwright.running.run import Run
+
+
+class Simulator:
+    """Compiles a diagram once, to run it any number of times and from any thread.
+
+    It takes the diagram as it is now; later edits do not reach it. Wherever `parameters` are
+    taken, a key is a top-level parameter's name, or ``path.key`` for that of a block or subsystem.
+    `probes` are further wires to record, such as ``controller/surface.s``.
+    """
+
+    def __init__(
+        self,
+        diagram: Diagram,
+        *,
+        parameters: Mapping[str, Setting] | None = None,
+        probes: Sequence[str] = (),
+    ) -> None:
+        probes = [probes] if isinstance(probes, str) else probes
+        self._build = Build.of(diagram, parameters or {}, probes)
+        self._variant = self._build
+        """The last build for parameters that changed the structure."""
+
+    @property
+    def inputs(self) -> tuple[Channel, ...]:
+        """The top-level Inports."""
+        return self._build.inputs
+
+    @property
+    def outputs(self) -> tuple[Channel, ...]:
+        """The signals that a run records."""
+        return self._build.outputs
+
+    def run(
+        self,
+        stop: Setting | None = None,
+        parameters: Mapping[str, Setting] | None = None,
+        *,
+        inputs: Mapping[str, ArrayLike] | None = None,
+        progress: Callable[[float, float], None] | None = None,
+    ) -> Result:
+        """Run from the initial state to `stop`, or else to the diagram's own.
+
+        `parameters` and the constant `inputs` hold for this run alone. `progress` is called now
+        and then with the time reached and the stop time.
+        """
+        return self.start(stop, parameters, inputs=inputs)._complete(progress)
+
+    def start(
+        self,
+        stop: Setting | None = math.inf,
+        parameters: Mapping[str, Setting] | None = None,
+        *,
+        inputs: Mapping[str, ArrayLike] | None = None,
+    ) -> Run:
+        """Begin a run to move on by hand. It is endless, unless `stop` is a time or None.
+
+        None stands for the diagram's own stop time.
+        """
+        run = Run(self._with(parameters) if parameters else self._build, stop)
+        if inputs:
+            run.set_inputs(inputs)
+        return run
+
+    def _with(self, parameters: Mapping[str, Setting]) -> Build:
+        base = self._build
+        bound = base.rebound(parameters)
+        build = base.with_values(bound) or self._variant.with_values(bound)
+        if build is None:
+            self._variant = build = Build.compile(base.flat, bound, base.probes, [])
+        return build
