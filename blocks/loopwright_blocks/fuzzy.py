@@ -78,7 +78,7 @@ class TSKEstimator(Block):
         basis = self.basis(input)
         if len(weights) not in (1, len(basis)):
             raise ModelError(f"{len(basis)} rules have {len(weights)} weights", key="inputs")
-        return np.sum(weights * basis), basis
+        return np.atleast_1d(np.sum(weights * basis)), basis
 
 
 def _triangles(x: Signal, centres: Signal) -> Signal:

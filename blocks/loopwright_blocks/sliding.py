@@ -44,7 +44,8 @@ class SlidingSurface(_SlidingMode):
     def output(self, error: Signal) -> tuple[Signal, Signal]:
         n = len(error)
         weights = np.stack([float(comb(n - 1, i)) * self.lam ** (n - 1 - i) for i in range(n)])
-        return np.sum(weights * error), np.sum(weights[:-1] * error[1:])
+        s, drift = np.sum(weights * error), np.sum(weights[:-1] * error[1:])
+        return np.atleast_1d(s), np.atleast_1d(drift)
 
 
 class EquivalentControl(_SlidingMode):

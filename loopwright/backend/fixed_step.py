@@ -13,6 +13,7 @@ def write_step(routines: Routines, tableau: Tableau) -> Function:
     """The step. On a fault it returns early, and leaves the stage at fault in memory."""
     memory, states = routines.memory, routines.system.continuous
     slopes = [routines.program.array(f"slope{k}", len(states)) for k in range(len(tableau.c))]
+    begin = routines.write_steady("begin_step", [state.change for state in states])
     derivative = routines.write(
         "derivative",
         [(memory.slope[k], state.change) for k, state in enumerate(states)],
@@ -33,6 +34,7 @@ def write_step(routines: Routines, tableau: Tableau) -> Function:
             code.store(memory.stage_state[k], weighted(memory.state[k], length, weights, slopes, k))
         code.call(limit)
 
+    code.call(begin)
     for fraction, weights, slope in zip(tableau.c, tableau.a, slopes, strict=True):
         move_to(fraction, weights)
         code.call(derivative)

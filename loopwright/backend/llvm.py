@@ -8,6 +8,7 @@ import struct
 from collections.abc import Iterable, Mapping
 
 from loopwright.backend.program import (
+    Array,
     Call,
     Function,
     Let,
@@ -27,7 +28,7 @@ _INTRINSICS = {
     "abs": "llvm.fabs.f64",
     **{op: f"llvm.{op}.f64" for op in ("sqrt", "floor", "ceil", "rint", "trunc")},
 }
-_LARGEST_INLINED = 400
+_LARGEST_INLINED, _LARGEST_TRIVIAL = 600, 12
 
 _DOT = """
 define internal double @dot(ptr %a, ptr %b, i64 %n) noinline nounwind memory(argmem: read) {
@@ -55,11 +56,13 @@ def print_module(program: Program, inline: bool) -> str:
     """The IR. Each function is ``i32 (memory, rows)``. `inline` merges the small ones."""
     offsets = {name: place.start for name, place in program.layout().items()}
     externals: dict[str, int] = {}
-    parts = [
-        _Printer(offsets, externals).function(function, inline)
-        for function in program.functions
-        if function.body or function.exported
-    ]
+    needed = [function for function in program.functions if function.exported]
+    seen, parts = set(needed), []
+    for function in needed:
+        printer = _Printer(offsets, externals, _LARGEST_INLINED if inline else _LARGEST_TRIVIAL)
+        parts.append(printer.function(function))
+        needed += [callee for callee in printer.called if callee not in seen]
+        seen.update(printer.called)
     # The functions of libm may set errno, which nothing here reads.
     parts += [
         f"declare double @{name}({', '.join(['double'] * count)}) "
@@ -70,21 +73,31 @@ def print_module(program: Program, inline: bool) -> str:
 
 
 class _Printer:
-    def __init__(self, offsets: Mapping[str, int], externals: dict[str, int]) -> None:
+    """Prints one function.
+
+    It inlines calls and reuses what it has just stored. LLVM's own passes for these two take
+    longer than all the rest of compiling a small diagram.
+    """
+
+    def __init__(self, offsets: Mapping[str, int], externals: dict[str, int], inlined: int) -> None:
         self._offsets = offsets
         self._externals = externals
+        self._largest_inlined = inlined
+        self.called: dict[Function, None] = {}
         self._lines: list[str] = []
         self._names: dict[str, str] = {}
         self._flags: dict[str, str] = {}
         """The one-bit form of each register that holds the result of a comparison."""
+        self._stored: dict[Array, dict[float, str]] = {}
+        """The register that each element is known to equal."""
         self._label = "entry"
+        self._exit: str | None = None
+        """Where a Return goes, in a function that is being inlined."""
 
-    def function(self, function: Function, inline: bool) -> str:
+    def function(self, function: Function) -> str:
         self._block(function.body)
-        small = inline and function.cost <= _LARGEST_INLINED
         linkage = "" if function.exported else "internal "
-        inlining = "alwaysinline" if small and not function.exported else "noinline"
-        head = f"define {linkage}i32 @lw_{function.name}({_ARGUMENTS}) nounwind {inlining} {{"
+        head = f"define {linkage}i32 @lw_{function.name}({_ARGUMENTS}) nounwind noinline {{"
         return "\n".join([head, "entry:", *self._lines, "ret i32 0", "}"])
 
     def _emit(self, instruction: str) -> str:
@@ -96,44 +109,83 @@ class _Printer:
         self._lines.append(f"{label}:")
         self._label = label
 
+    def _go_on_at(self, label: str) -> None:
+        self._lines.append(f"br label %{label}")
+        self._begin(label)
+
     def _block(self, statements: Iterable[Statement]) -> None:
-        lines = self._lines
         for statement in statements:
             match statement:
                 case Let(name, value):
                     self._names[name] = self._real(value)
                 case Store(element, value):
-                    real = self._real(value)
-                    lines.append(f"store double {real}, ptr {self._address(element)}")
+                    self._store(element, self._real(value))
                 case Call(function):
-                    lines.append(f"%r{len(lines)} = call i32 @lw_{function.name}({_ARGUMENTS})")
+                    self._call(function)
                 case Return(status):
-                    lines.append(f"ret i32 {int(status)}")
-                    self._begin(f"after{len(lines)}")
-                case When(condition, body):
-                    flag, mark = self._flag(condition), len(lines)
-                    lines.append(f"br i1 {flag}, label %then{mark}, label %end{mark}")
-                    self._begin(f"then{mark}")
-                    self._block(body)
-                    lines.append(f"br label %end{mark}")
-                    self._begin(f"end{mark}")
+                    self._lines.append(
+                        f"br label %{self._exit}" if self._exit else f"ret i32 {int(status)}"
+                    )
+                    self._begin(f"after{len(self._lines)}")
+                case When():
+                    self._branch(statement)
                 case Repeat():
                     self._loop(statement)
 
+    def _store(self, element: Term, real: str) -> None:
+        self._lines.append(f"store double {real}, ptr {self._address(element)}")
+        array, index = element.parts
+        if index.op == "constant":
+            self._stored.setdefault(array, {})[index.parts[0]] = real
+        else:
+            self._stored.pop(array, None)
+
+    def _load(self, element: Term) -> str:
+        array, index = element.parts
+        known = index.op == "constant" and self._stored.get(array, {}).get(index.parts[0])
+        return known or self._emit(f"load double, ptr {self._address(element)}")
+
+    def _call(self, function: Function) -> None:
+        if function.cost > self._largest_inlined:
+            self.called[function] = None
+            self._emit(f"call i32 @lw_{function.name}({_ARGUMENTS})")
+            self._stored = {}
+            return
+        outer = self._names, self._exit
+        self._names, self._exit = {}, f"exit{len(self._lines)}.{function.name}"
+        self._block(function.body)
+        if function.returns:
+            self._go_on_at(self._exit)
+            self._stored = {}
+        self._names, self._exit = outer
+
+    def _branch(self, branch: When) -> None:
+        flag, mark = self._flag(branch.condition), len(self._lines)
+        before = {array: dict(known) for array, known in self._stored.items()}
+        leaves = bool(branch.body) and isinstance(branch.body[-1], Return)
+        self._lines.append(f"br i1 {flag}, label %then{mark}, label %end{mark}")
+        self._begin(f"then{mark}")
+        self._block(branch.body)
+        self._go_on_at(f"end{mark}")
+        if not leaves:
+            for array, known in before.items():
+                before[array] = dict(known.items() & self._stored.get(array, {}).items())
+        self._stored = before
+
     def _loop(self, loop: Repeat) -> None:
-        lines, name = self._lines, loop.counter
-        times, origin = self._whole(loop.times), self._label
-        lines.append(f"br label %{name}.test")
-        self._begin(f"{name}.test")
+        lines = self._lines
+        times, origin, name = self._whole(loop.times), self._label, f"i{len(lines)}"
+        self._names[loop.counter], self._stored = f"%{name}", {}
+        self._go_on_at(f"{name}.test")
         lines.append(f"%{name} = phi i64 [0, %{origin}], [%{name}.next, %{name}.again]")
         more = self._emit(f"icmp slt i64 %{name}, {times}")
         lines.append(f"br i1 {more}, label %{name}.body, label %{name}.end")
         self._begin(f"{name}.body")
         self._block(loop.body)
-        lines.append(f"br label %{name}.again")
-        self._begin(f"{name}.again")
+        self._go_on_at(f"{name}.again")
         lines += [f"%{name}.next = add nsw i64 %{name}, 1", f"br label %{name}.test"]
         self._begin(f"{name}.end")
+        self._stored = {}
 
     def _address(self, element: Term) -> str:
         array, index = element.parts
@@ -148,7 +200,7 @@ class _Printer:
         if value.op == "constant":
             return str(int(value.parts[0]))
         if value.op == "counter":
-            return f"%{value.parts[0]}"
+            return self._names[value.parts[0]]
         if value.op in ("add", "sub", "mul"):
             left, right = map(self._whole, value.parts)
             return self._emit(f"{value.op} nsw i64 {left}, {right}")
@@ -164,11 +216,11 @@ class _Printer:
             case "local":
                 return self._names[parts[0]]
             case "element":
-                return self._emit(f"load double, ptr {self._address(value)}")
+                return self._load(value)
             case "constant":
                 return "0x" + struct.pack(">d", parts[0]).hex()
             case "counter":
-                return self._emit(f"sitofp i64 %{parts[0]} to double")
+                return self._emit(f"sitofp i64 {self._names[parts[0]]} to double")
             case "select":
                 flag, yes, no = self._flag(parts[0]), self._real(parts[1]), self._real(parts[2])
                 return self._emit(f"select i1 {flag}, double {yes}, double {no}")

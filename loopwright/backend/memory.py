@@ -29,6 +29,8 @@ class Memory:
         self.fault = scalar("fault")
         """0, until a signal is NaN or infinite."""
 
+        self.steady = array("steady")
+        """Values that stay the same all through a step."""
         self.stage_time = scalar("stage_time")
         self.stage_state = array("stage_state", states)
         self.slope = array("slope", states)

@@ -136,6 +136,8 @@ class Function:
     """Its number of statements."""
     cost: int = 0
     """About how many statements one call runs."""
+    returns: bool = False
+    """Whether it may leave before its end."""
 
     def __post_init__(self) -> None:
         self._open = [self.body]
@@ -160,6 +162,7 @@ class Function:
     def leave(self, status: int) -> None:
         """Return."""
         self._add(Return(status))
+        self.returns = True
 
     @contextmanager
     def when(self, condition: Term) -> Iterator[None]:

@@ -15,7 +15,7 @@ from loopwright.backend.program import Function, Program, Term, apply, term
 from loopwright.compiler.graph import CONSTANT, PER_RUN, VARYING
 from loopwright.compiler.system import System
 
-PIECE = 250
+PIECE = 150
 
 Target = tuple[Term, int]
 """An element, and the node to write to it."""
@@ -37,6 +37,7 @@ class Routines:
         self.memory = memory
         self.graph = system.graph
         self._derived: dict[int, Term] = {}
+        self.steady: dict[int, Term] = {}
         self.fixed_signals: set[int] = set()
         """The signals in use that do not vary. They are checked when the parameters change."""
 
@@ -47,11 +48,13 @@ class Routines:
         *,
         ticking: Collection[int] = (),
         within_step: bool = False,
+        plain_roots: bool = False,
     ) -> Function:
         """A function that stores each target, and notes in `fault` a signal that is not finite.
 
         The holds in `ticking` take their new values; any other is read from memory. `within_step`
         evaluates at the solver's stage, where a known jump looks as it did when the step began.
+        With `plain_roots`, a target that is no block's output need not be finite.
         """
         nodes, levels = self.graph.nodes, self.graph.levels
 
@@ -59,14 +62,43 @@ class Routines:
             op = nodes[node].op
             if op == "hold":
                 return node in ticking
+            if within_step and node in self.steady:
+                return False
             return levels[node] == VARYING and op not in _LEAVES
 
         roots = [node for _, node in targets]
         cone = self.graph.cone(roots, computes)
-        watched = self.system.signals.intersection(cone).union(roots)
+        watched = self.system.signals.intersection(cone).union(() if plain_roots else roots)
         self.fixed_signals.update(node for node in watched if levels[node] < VARYING)
         order = [node for node in cone if computes(node)]
         return _Writer(self, within_step).write(name, order, targets, watched)
+
+    def write_steady(self, name: str, roots: Iterable[int]) -> Function:
+        """A function for the parts of the roots that stay the same all through a step.
+
+        Routines that are written `within_step` after it read those parts from memory.
+        """
+        graph, jumps = self.graph, self.system.jumps
+        flowing: set[int] = set()
+        steady: set[int] = set()
+        for node in graph.cone(roots, lambda node: graph.nodes[node].op != "hold"):
+            op, operands, _ = graph.nodes[node]
+            if op in ("time", "state"):
+                flowing.add(node)
+            elif op != "hold" and node not in jumps and not flowing.isdisjoint(operands):
+                flowing.add(node)
+                steady.update(each for each in operands if each not in flowing)
+        homes = {
+            node: self.memory.steady[self.memory.steady.extend()]
+            for node in sorted(steady)
+            if graph.levels[node] == VARYING
+            and graph.nodes[node].op not in ("hold", "input", "pack")
+        }
+        function = self.write(
+            name, [(home, node) for node, home in homes.items()], within_step=True, plain_roots=True
+        )
+        self.steady |= homes
+        return function
 
     def write_prepare(self, name: str, targets: Sequence[Target]) -> Function:
         """The function for all that follows from parameters. It must be written last."""
@@ -187,6 +219,8 @@ class _Writer:
         memory = self._memory
         if self._graph.levels[node] < VARYING:
             return self._routines.fixed(node)
+        if self._within_step and node in self._routines.steady:
+            return self._routines.steady[node]
         if node in memory.state_index:
             states = memory.stage_state if self._within_step else memory.state
             return states[memory.state_index[node]]

@@ -55,6 +55,9 @@ class Tape(Graph):
     def apply(self, op: str, *operands: Any) -> Symbolic:
         """An operation on each element, with broadcasting."""
         arrays = [self.lift(operand).nodes for operand in operands]
+        if all(array.size == 1 for array in arrays):
+            node = self.node(op, tuple([array.item() for array in arrays]))
+            return Symbolic(self, np.array(node, ndmin=max([array.ndim for array in arrays])))
         if any(array.shape != arrays[0].shape for array in arrays):
             arrays = list(_broadcast(arrays))
         rows = zip(*(array.ravel().tolist() for array in arrays), strict=True)

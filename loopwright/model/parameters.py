@@ -23,7 +23,7 @@ from loopwright.expressions.settings import Setting, Value, as_array, plain, val
 if TYPE_CHECKING:
     from loopwright.model.block import Block
 
-Signal: TypeAlias = NDArray[Any]
+Signal: TypeAlias = NDArray[np.float64]
 """A vector of floats. While a diagram compiles it is a stand-in that records what NumPy does."""
 
 _Read = TypeVar("_Read")

@@ -1,0 +1,32 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import loopwright as lw
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def samples(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if samples(p, "python")], ids=lambda p: p.stem)
+def test_a_pages_python_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "sample"}
+    exec("\n".join(samples(page, "python")), names)
+    assert names["lw"] is lw
+
+
+def test_the_sample_file_runs():
+    result = lw.Simulator(lw.loads(samples(ROOT / "docs/file-format.md", "toml")[0])).run()
+    assert result["y"][-1] == pytest.approx(1 - (1 - 4 / 400) ** 600)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_a_pages_links_lead_to_files(page):
+    links = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
