@@ -2,10 +2,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo gui test lint benchmark
 
 demo: .venv/.product
 	$(BIN)/loopwright demo
+
+gui: .venv/.product
+	$(BIN)/loopwright gui
 
 test: .venv/.test
 	$(BIN)/pytest

@@ -5,7 +5,7 @@ import importlib
 import sys
 from pathlib import Path
 
-NAMES = ("servo", "scale")
+NAMES = ("servo", "scale", "editor")
 
 
 def main() -> int:

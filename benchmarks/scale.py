@@ -8,7 +8,7 @@ import loopwright as lw
 import loopwright_blocks as blocks
 from benchmarks.measure import Figure, side_by_side
 
-_CHAINS: dict[str, list[Callable[..., lw.Block]]] = {
+CHAINS: dict[str, list[Callable[..., lw.Block]]] = {
     "gains": [partial(blocks.Gain, gain=1.0001)],
     "mixed blocks": [
         partial(blocks.Gain, gain=0.9),
@@ -32,7 +32,7 @@ def chain(kinds: list[Callable[..., lw.Block]], length: int) -> str:
 
 def measure() -> Iterator[Figure]:
     """Time reading and compiling."""
-    for name, kinds in _CHAINS.items():
+    for name, kinds in CHAINS.items():
         texts = [chain(kinds, length) for length in (1_000, 10_000)]
         small, large = side_by_side([partial(_compile, text) for text in texts], rounds=3)
         yield Figure(f"compile a chain of 1,000 {name}", f"{small:.2f} s", "about 1 s", small < 1.5)

@@ -4,6 +4,7 @@ The names listed here are the public API. The modules below this package are not
 """
 
 from loopwright.compiler.report import PortReport, Report, check
+from loopwright.editing.sheet import Sheet
 from loopwright.errors import LoopwrightError, ModelError, Problem, RunError
 from loopwright.expressions.settings import Setting
 from loopwright.files.atomic import whole_file
@@ -12,6 +13,7 @@ from loopwright.files.reader import load, loads
 from loopwright.files.writer import dumps, save
 from loopwright.model.block import Block
 from loopwright.model.diagram import Diagram, Simulation
+from loopwright.model.icon import Icon
 from loopwright.model.parameters import (
     Formula,
     Integer,
@@ -24,6 +26,7 @@ from loopwright.model.parameters import (
 )
 from loopwright.model.registry import block_types
 from loopwright.model.structural import Inport, Outport, Placeholder, Scope, Subsystem
+from loopwright.model.wire import Wire
 from loopwright.running.result import Channel, Result
 from loopwright.running.run import Run
 from loopwright.running.simulator import Simulator
@@ -33,6 +36,7 @@ __all__ = [
     "Channel",
     "Diagram",
     "Formula",
+    "Icon",
     "Inport",
     "Integer",
     "LoopwrightError",
@@ -51,11 +55,13 @@ __all__ = [
     "RunError",
     "Scope",
     "Setting",
+    "Sheet",
     "Signal",
     "Simulation",
     "Simulator",
     "Subsystem",
     "Text",
+    "Wire",
     "block_types",
     "bundled_models",
     "check",

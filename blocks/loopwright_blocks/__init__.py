@@ -17,6 +17,7 @@ from loopwright_blocks.sliding import (
     TrackingError,
 )
 from loopwright_blocks.sources import Clock, Constant, Ramp, Sine, Step
+from loopwright_blocks.transfer_functions import DiscreteTransferFunction, TransferFunction
 
 __all__ = [
     "Abs",
@@ -26,6 +27,7 @@ __all__ = [
     "DeadZone",
     "Demux",
     "DiscreteIntegrator",
+    "DiscreteTransferFunction",
     "ElectroHydraulicModel",
     "ElectroHydraulicPlant",
     "EquivalentControl",
@@ -48,6 +50,7 @@ __all__ = [
     "Switching",
     "TSKEstimator",
     "TrackingError",
+    "TransferFunction",
     "UnitDelay",
     "ZeroOrderHold",
 ]

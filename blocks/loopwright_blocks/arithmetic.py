@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from loopwright import Block, Formula, ModelError, Names, Number, Signal, Text
+from loopwright import Block, Formula, Icon, ModelError, Names, Number, Signal, Text
 
 
 class _Arithmetic(Block):
@@ -19,6 +19,9 @@ class Gain(_Arithmetic):
 
     def output(self, u: Signal) -> Signal:
         return self.gain @ u if self.gain.ndim == 2 else self.gain * u
+
+    def icon(self) -> Icon:
+        return Icon(self.shown("gain"), shape="triangle")
 
 
 class Sum(_Arithmetic):
@@ -38,6 +41,9 @@ class Sum(_Arithmetic):
             total = total + u if sign == "+" else total - u
         return total
 
+    def icon(self) -> Icon:
+        return Icon(shape="circle", marks=list(self.signs.replace("-", "−")))
+
 
 class Product(_Arithmetic):
     """y = u0 ×/÷ u1 ×/÷ …, element by element."""
@@ -56,6 +62,9 @@ class Product(_Arithmetic):
             product = product * u if op == "*" else product / u
         return product
 
+    def icon(self) -> Icon:
+        return Icon(marks=list(self.ops.replace("*", "×").replace("/", "÷")))
+
 
 class Abs(_Arithmetic):
     """y = |u|"""
@@ -63,12 +72,18 @@ class Abs(_Arithmetic):
     def output(self, u: Signal) -> Signal:
         return np.abs(u)
 
+    def icon(self) -> Icon:
+        return Icon("|u|")
+
 
 class Sign(_Arithmetic):
     """y = sgn(u), with sgn(0) = 0."""
 
     def output(self, u: Signal) -> Signal:
         return np.sign(u)
+
+    def icon(self) -> Icon:
+        return Icon(curve=[(-1, -1), (0, -1), (0, 1), (1, 1)])
 
 
 class Expression(_Arithmetic):
@@ -85,6 +100,9 @@ class Expression(_Arithmetic):
 
     def output(self, t: Signal, *inputs: Signal) -> Signal:
         return self.expression({"t": t, **dict(zip(self.variables, inputs, strict=True))})
+
+    def icon(self) -> Icon:
+        return Icon(self.shown("expression"))
 
 
 def _require_symbols(text: str, allowed: str, key: str) -> None:

@@ -1,8 +1,6 @@
 """Blocks that exist only at the ticks of a clock."""
 
-import numpy as np
-
-from loopwright import Block, Number, Signal
+from loopwright import Block, Icon, Number, Signal
 
 
 class ZeroOrderHold(Block):
@@ -16,6 +14,9 @@ class ZeroOrderHold(Block):
     def output(self, u: Signal) -> Signal:
         return u
 
+    def icon(self) -> Icon:
+        return Icon(curve=[(k + end, y) for k, y in enumerate((0, 2, 3, 2.4, 1)) for end in (0, 1)])
+
 
 class UnitDelay(Block):
     """y[k] = u[k−1]"""
@@ -24,11 +25,14 @@ class UnitDelay(Block):
 
     initial: Number = Number("The output until the second tick.", default=0)
 
-    def initial_state(self, u: Signal) -> Signal:
-        return self.initial + np.zeros_like(u)
+    def initial_state(self) -> Signal:
+        return self.initial
 
     def output(self, state: Signal) -> Signal:
         return state
 
     def update(self, u: Signal) -> Signal:
         return u
+
+    def icon(self) -> Icon:
+        return Icon("1", under="z")

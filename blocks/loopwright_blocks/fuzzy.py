@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from loopwright import Block, ModelError, OptionalNumber, Signal, Text
+from loopwright import Block, Icon, ModelError, OptionalNumber, Signal, Text
 
 
 class TSKEstimator(Block):
@@ -79,6 +79,17 @@ class TSKEstimator(Block):
         if len(weights) not in (1, len(basis)):
             raise ModelError(f"{len(basis)} rules have {len(weights)} weights", key="inputs")
         return np.atleast_1d(np.sum(weights * basis)), basis
+
+    def icon(self) -> Icon:
+        given = self.centres if self.corners is None else self.corners
+        assert given is not None
+        knees = given[np.isfinite(given)]
+        margin = np.ptp(knees) / 5 or 1.0
+        xs = np.union1d(np.linspace(knees.min() - margin, knees.max() + margin, 80), knees)
+        rules = np.array([self.basis(np.array([x])) for x in xs]).T
+        return Icon(
+            curve=[p for rule in rules for p in (*zip(xs, rule, strict=True), (np.nan, np.nan))]
+        )
 
 
 def _triangles(x: Signal, centres: Signal) -> Signal:

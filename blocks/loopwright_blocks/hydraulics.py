@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from loopwright import Block, ModelError, Number, Signal
+from loopwright import Block, Icon, ModelError, Number, Signal
 
 
 class _Cylinder(Block):
@@ -92,6 +92,9 @@ class ElectroHydraulicPlant(_Cylinder):
     def output(self, state: Signal) -> tuple[Signal, Signal, Signal]:
         return state, state[0], self._load_pressure(state)
 
+    def icon(self) -> Icon:
+        return Icon("Hydraulic\nservo")
+
 
 class ElectroHydraulicModel(_Cylinder):
     """A controller's model of the ElectroHydraulicPlant: f̂ and b̂ at the measured [x, ẋ, ẍ].
@@ -118,3 +121,6 @@ class ElectroHydraulicModel(_Cylinder):
         return self._free_jerk(state), self._flow_gain() * np.sqrt(
             np.maximum(drops, self.least_drop)
         )
+
+    def icon(self) -> Icon:
+        return Icon("Servo\nmodel")

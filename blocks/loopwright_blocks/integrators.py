@@ -1,8 +1,6 @@
 """Blocks that accumulate their input."""
 
-import numpy as np
-
-from loopwright import Block, Number, OptionalNumber, Signal
+from loopwright import Block, Icon, Number, OptionalNumber, Signal
 from loopwright_blocks.checks import require_order
 
 
@@ -17,8 +15,8 @@ class _Accumulator(Block):
         require_order(self, "lower", "upper")
         require_order(self, "lower", "initial", "upper")
 
-    def initial_state(self, *inputs: Signal) -> Signal:
-        return self.initial + np.zeros_like(inputs[-1])
+    def initial_state(self) -> Signal:
+        return self.initial
 
     def state_limits(self) -> tuple[Signal | None, Signal | None]:
         return self.lower, self.upper
@@ -39,6 +37,9 @@ class Integrator(_Accumulator):
     def derivative(self, u: Signal) -> Signal:
         return u
 
+    def icon(self) -> Icon:
+        return Icon("1", under="s")
+
 
 class DiscreteIntegrator(_Accumulator):
     """y[k+1] = y[k] + period·u[k]"""
@@ -47,6 +48,9 @@ class DiscreteIntegrator(_Accumulator):
 
     def update(self, state: Signal, u: Signal, period: Signal) -> Signal:
         return state + period * u
+
+    def icon(self) -> Icon:
+        return Icon("T", under="z − 1")
 
 
 class AdaptationIntegrator(_Accumulator):
@@ -68,3 +72,6 @@ class AdaptationIntegrator(_Accumulator):
 
     def update(self, state: Signal, s: Signal, basis: Signal, period: Signal) -> Signal:
         return state + period * self.derivative(state, s, basis)
+
+    def icon(self) -> Icon:
+        return Icon("−γ ∫ sψ")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from loopwright import Block, Number, Signal
+from loopwright import Block, Icon, Number, Signal
 from loopwright_blocks.checks import require_order
 
 
@@ -28,6 +28,11 @@ class DeadZone(Block):
         d = np.clip(u, self.left, self.right)
         return np.where(u > d, self.right_slope, self.left_slope) * (u - d), d
 
+    def icon(self) -> Icon:
+        reach = 2.5 * max(np.abs(self.left).max(), np.abs(self.right).max()) or 1.0
+        knees = [-reach, np.ravel(self.left)[0], np.ravel(self.right)[0], reach]
+        return Icon(curve=[(u, self.output(np.array([u]))[0][0]) for u in knees])
+
 
 class Saturation(Block):
     """y = clip(u, lower, upper)"""
@@ -42,3 +47,9 @@ class Saturation(Block):
 
     def output(self, u: Signal) -> Signal:
         return np.clip(u, self.lower, self.upper)
+
+    def icon(self) -> Icon:
+        limits = np.array([np.ravel(self.lower)[0], np.ravel(self.upper)[0]])
+        reach = 2 * np.abs(limits[np.isfinite(limits)]).max(initial=0) or 1.0
+        knees = [-reach, *np.clip(limits, -reach, reach), reach]
+        return Icon(curve=[(u, self.output(np.array([u]))[0]) for u in knees])

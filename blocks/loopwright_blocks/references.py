@@ -4,7 +4,7 @@ from math import comb
 
 import numpy as np
 
-from loopwright import Block, Integer, ModelError, Number, Signal
+from loopwright import Block, Icon, Integer, ModelError, Number, Signal
 
 
 class _Reference(Block):
@@ -36,6 +36,13 @@ class SineReference(_Reference):
         ]
         return [self.bias + derivatives[0], *derivatives[1:]]
 
+    def icon(self) -> Icon:
+        angles = np.linspace(0, 2 * np.pi, 33)
+        waves = [
+            [(x, size * np.sin(x + lead)) for x in angles] for size, lead in ((1, 0), (0.5, 1.6))
+        ]
+        return Icon(curve=[*waves[0], (np.nan, np.nan), *waves[1]])
+
 
 class ReferenceFilter(_Reference):
     """x_d = (ω / (s + ω))ⁿ·u, with its first n derivatives.
@@ -60,3 +67,6 @@ class ReferenceFilter(_Reference):
         n, omega = self.order, self.bandwidth
         feedback = sum(comb(n, i) * omega ** (n - i) * state[i] for i in range(n))
         return np.concatenate([state, omega**n * u - feedback])
+
+    def icon(self) -> Icon:
+        return Icon("ωⁿ", under="(s + ω)ⁿ")

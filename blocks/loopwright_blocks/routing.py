@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from loopwright import Block, ModelError, OptionalNumber, Signal
+from loopwright import Block, Icon, ModelError, OptionalNumber, Signal
 
 
 class Mux(Block):
     """Joins its inputs into one vector. It has as many inputs as it is given wires."""
 
     category = "Routing"
-
-    def input_names(self) -> tuple[str, ...]:
-        return self.numbered_inputs(len(self.inputs) or 2)
+    input_ports = ("u0", "u1")
+    any_number_of_inputs = True
 
     def output(self, *inputs: Signal) -> Signal:
         return np.concatenate(inputs)
+
+    def icon(self) -> Icon:
+        return Icon(shape="bar")
 
 
 class Demux(Block):
@@ -40,3 +42,6 @@ class Demux(Block):
             raise ModelError(message, key="widths")
         whole, ends = np.broadcast_to(u, sum(widths)), np.cumsum(widths)
         return tuple(whole[end - width : end] for width, end in zip(widths, ends, strict=True))
+
+    def icon(self) -> Icon:
+        return Icon(shape="bar")

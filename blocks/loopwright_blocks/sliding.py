@@ -4,7 +4,7 @@ from math import comb
 
 import numpy as np
 
-from loopwright import Block, ModelError, Number, Signal, Text
+from loopwright import Block, Icon, ModelError, Number, Signal, Text
 from loopwright_blocks.checks import require_order
 
 
@@ -29,6 +29,9 @@ class TrackingError(_SlidingMode):
             )
         return state - reference[:-1], reference[-1]
 
+    def icon(self) -> Icon:
+        return Icon("x − xd")
+
 
 class SlidingSurface(_SlidingMode):
     """s = (d/dt + λ)ⁿ⁻¹·e, and the drift r such that ds/dt = e⁽ⁿ⁾ + r.
@@ -46,6 +49,9 @@ class SlidingSurface(_SlidingMode):
         weights = np.stack([float(comb(n - 1, i)) * self.lam ** (n - 1 - i) for i in range(n)])
         s, drift = np.sum(weights * error), np.sum(weights[:-1] * error[1:])
         return np.atleast_1d(s), np.atleast_1d(drift)
+
+    def icon(self) -> Icon:
+        return Icon("(d/dt + λ)ⁿ⁻¹")
 
 
 class EquivalentControl(_SlidingMode):
@@ -124,6 +130,12 @@ class Switching(_SlidingMode):
             return np.sign(s)
         scaled = s / self.boundary_layer
         return np.clip(scaled, -1, 1) if self.function == "sat" else np.tanh(scaled)
+
+    def icon(self) -> Icon:
+        s = np.linspace(-2.5, 2.5, 101)
+        return Icon(
+            curve=list(zip(s, self.output(s * np.ravel(self.boundary_layer)[0]), strict=True))
+        )
 
 
 class GainBounds(_SlidingMode):

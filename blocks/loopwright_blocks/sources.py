@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from loopwright import Block, Number, Signal
+from loopwright import Block, Icon, Number, Signal
 
 
 class _Source(Block):
@@ -18,12 +18,18 @@ class Constant(_Source):
     def output(self) -> Signal:
         return self.value
 
+    def icon(self) -> Icon:
+        return Icon(self.shown("value"))
+
 
 class Clock(_Source):
     """y = t"""
 
     def output(self, t: Signal) -> Signal:
         return t
+
+    def icon(self) -> Icon:
+        return Icon("t")
 
 
 class Step(_Source):
@@ -36,6 +42,10 @@ class Step(_Source):
     def output(self, t: Signal) -> Signal:
         return np.where(t >= self.time, self.after, self.before)
 
+    def icon(self) -> Icon:
+        low, high = np.ravel(self.before)[0], np.ravel(self.after)[0]
+        return Icon(curve=[(0, low), (1, low), (1, high), (2.5, high)])
+
 
 class Ramp(_Source):
     """y = initial + slope·(t − start), and initial before the start."""
@@ -46,6 +56,9 @@ class Ramp(_Source):
 
     def output(self, t: Signal) -> Signal:
         return self.initial + np.where(t >= self.start, self.slope * (t - self.start), 0.0)
+
+    def icon(self) -> Icon:
+        return Icon(curve=[(0, 0), (1, 0), (3, np.ravel(self.slope)[0])])
 
 
 class Sine(_Source):
@@ -58,3 +71,6 @@ class Sine(_Source):
 
     def output(self, t: Signal) -> Signal:
         return self.bias + self.amplitude * np.sin(self.omega * t + self.phase)
+
+    def icon(self) -> Icon:
+        return Icon(curve=[(x, np.sin(x)) for x in np.linspace(0, 2 * np.pi, 33)])

@@ -3,6 +3,12 @@
 from loopwright.backend.program import Array, Program, Term
 from loopwright.compiler.system import System
 
+SAME_INSTANT = 2.0**-49
+"""Times closer than this, relative to their size, are one instant.
+
+Equal rational times are equal doubles. The slack is for those that are worked out in floats.
+"""
+
 # The solver's steps and the recording tick like any clock. The blocks' clocks follow them.
 STEP_CLOCK, RECORD_CLOCK, FIRST_BLOCK_CLOCK = range(3)
 
@@ -43,7 +49,7 @@ class Memory:
         self.scale = array("scale", clocks)
         self.next_tick = array("next_tick", clocks)
         self.due = array("due", clocks)
-        self.jumps = array("jumps", len(set(system.jumps.values())))
+        self.jumps = array("jumps", len(system.jumps))
         self.next_jump = scalar("next_jump")
 
         self.stop = scalar("stop")

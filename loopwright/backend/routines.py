@@ -10,9 +10,9 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from functools import reduce
 
-from loopwright.backend.memory import Memory
+from loopwright.backend.memory import SAME_INSTANT, Memory
 from loopwright.backend.program import Function, Program, Term, apply, term
-from loopwright.compiler.graph import CONSTANT, PER_RUN, VARYING
+from loopwright.compiler.graph import CONSTANT, VARYING
 from loopwright.compiler.system import System
 
 PIECE = 150
@@ -23,7 +23,7 @@ Target = tuple[Term, int]
 # The operands whose NaN or infinity always shows in the result.
 _CONTAGIOUS = {
     **dict.fromkeys(("add", "sub", "mul"), (0, 1)),
-    **dict.fromkeys(("div", "neg", "abs", "sqrt", "sin", "cos", "hold"), (0,)),
+    **dict.fromkeys(("div", "neg", "abs", "sqrt", "sin", "cos", "hold", "signal"), (0,)),
 }
 _LEAVES = ("constant", "parameter", "period", "time", "input", "state")
 
@@ -48,13 +48,11 @@ class Routines:
         *,
         ticking: Collection[int] = (),
         within_step: bool = False,
-        plain_roots: bool = False,
     ) -> Function:
         """A function that stores each target, and notes in `fault` a signal that is not finite.
 
         The holds in `ticking` take their new values; any other is read from memory. `within_step`
         evaluates at the solver's stage, where a known jump looks as it did when the step began.
-        With `plain_roots`, a target that is no block's output need not be finite.
         """
         nodes, levels = self.graph.nodes, self.graph.levels
 
@@ -68,17 +66,15 @@ class Routines:
 
         roots = [node for _, node in targets]
         cone = self.graph.cone(roots, computes)
-        watched = self.system.signals.intersection(cone).union(() if plain_roots else roots)
-        self.fixed_signals.update(node for node in watched if levels[node] < VARYING)
         order = [node for node in cone if computes(node)]
-        return _Writer(self, within_step).write(name, order, targets, watched)
+        return _Writer(self, within_step).write(name, order, targets)
 
     def write_steady(self, name: str, roots: Iterable[int]) -> Function:
         """A function for the parts of the roots that stay the same all through a step.
 
         Routines that are written `within_step` after it read those parts from memory.
         """
-        graph, jumps = self.graph, self.system.jumps
+        graph, jumps = self.graph, self.system.time_tests
         flowing: set[int] = set()
         steady: set[int] = set()
         for node in graph.cone(roots, lambda node: graph.nodes[node].op != "hold"):
@@ -95,7 +91,7 @@ class Routines:
             and graph.nodes[node].op not in ("hold", "input", "pack")
         }
         function = self.write(
-            name, [(home, node) for node, home in homes.items()], within_step=True, plain_roots=True
+            name, [(home, node) for node, home in homes.items()], within_step=True
         )
         self.steady |= homes
         return function
@@ -104,10 +100,10 @@ class Routines:
         """The function for all that follows from parameters. It must be written last."""
         nodes, levels = self.graph.nodes, self.graph.levels
         targets = [*targets, *((home, node) for node, home in self._derived.items())]
-        cone = self.graph.cone([*(node for _, node in targets), *self.fixed_signals])
+        cone = self.graph.cone(node for _, node in targets)
         order = [node for node in cone if levels[node] > CONSTANT and nodes[node].op not in _LEAVES]
-        self.fixed_signals |= self.system.signals.intersection(cone)
-        return _Writer(self, False).write(name, order, targets, self.fixed_signals, prepare=True)
+        self.fixed_signals = {node for node in order if nodes[node].op == "signal"}
+        return _Writer(self, False).write(name, order, targets)
 
     def fixed(self, node: int) -> Term:
         """The value of a node that does not change during a run."""
@@ -145,26 +141,19 @@ class _Writer:
         self._routines = routines
         self._memory = routines.memory
         self._graph = routines.graph
-        self._jumps = routines.system.jumps if within_step else {}
+        self._time_tests = routines.system.time_tests
         self._within_step = within_step
         self._local: dict[int, Term] = {}
         self._spilled: dict[int, Term] = {}
 
-    def write(
-        self,
-        name: str,
-        order: list[int],
-        targets: Sequence[Target],
-        watched: Iterable[int],
-        prepare: bool = False,
-    ) -> Function:
+    def write(self, name: str, order: list[int], targets: Sequence[Target]) -> Function:
         graph, memory = self._graph, self._memory
         stores: dict[int, list[Term]] = defaultdict(list)
         for element, node in targets:
             stores[node].append(element)
-        checked = self._to_check(order, set(watched), prepare)
+        checked = self._to_check(order)
         computed = set(order)
-        steps = order + sorted((stores.keys() | checked) - computed)
+        steps = order + sorted(stores.keys() - computed)
         piece_of = {node: place // PIECE for place, node in enumerate(steps)}
         needed_later = {
             operand
@@ -195,21 +184,16 @@ class _Writer:
                 code.store(memory.fault, memory.fault + total)
         return self._routines.in_sequence(name, [(None, piece) for piece in pieces])
 
-    def _to_check(self, order: list[int], watched: set[int], prepare: bool) -> set[int]:
-        """The watched nodes whose NaN or infinity would not show in another that is checked."""
-        nodes, levels = self._graph.nodes, self._graph.levels
-        shown: set[int] = set()
+    def _to_check(self, order: list[int]) -> set[int]:
+        """The signals whose NaN or infinity would not show in another that is checked."""
+        checked, shown = set[int](), set[int]()
         for node in reversed(order):
-            if node in watched or node in shown:
-                op, operands, _ = nodes[node]
+            op, operands, _ = self._graph.nodes[node]
+            if op == "signal" and node not in shown:
+                checked.add(node)
+            if node in checked or node in shown:
                 shown.update(operands[k] for k in _CONTAGIOUS.get(op, ()))
-        # What is read from memory was checked when it was written.
-        computed = set(order)
-        return {
-            node
-            for node in watched - shown
-            if node in computed or (prepare and levels[node] <= PER_RUN)
-        }
+        return checked
 
     def _value(self, node: int) -> Term:
         if node in self._local:
@@ -231,10 +215,10 @@ class _Writer:
     def _compute(self, code: Function, node: int) -> Term:
         op, operands, detail = self._graph.nodes[node]
         memory = self._memory
-        if op == "hold":
+        if op in ("hold", "signal"):
             return self._value(operands[0])
-        if node in self._jumps:
-            return code.let(self._as_the_step_began(op, operands, self._jumps[node]))
+        if node in self._time_tests:
+            return code.let(self._time_test(op, operands, self._time_tests[node]))
         values = [self._value(operand) for operand in operands]
         if op == "pack":
             first = memory.scratch.extend(len(values))
@@ -252,12 +236,16 @@ class _Writer:
             return code.let(self._extreme(op, operands, values))
         return code.let(Term(op, *values))
 
-    def _as_the_step_began(self, op: str, operands: tuple[int, ...], instant: int) -> Term:
+    def _time_test(self, op: str, operands: tuple[int, ...], instant: int) -> Term:
         """No step crosses a known jump, so all through a step time is on one side of it."""
+        now, at = self._memory.now, self._value(instant)
+        reached = now * (1 + SAME_INSTANT) >= at
+        passed = reached if self._within_step else now * (1 - SAME_INSTANT) > at
         if op in ("eq", "ne"):
-            return term(op == "ne")
-        passed = self._memory.now >= self._value(instant)
-        return passed if operands[0] == instant else term(1.0) - passed
+            return apply("ne" if op == "eq" else "eq", reached, passed)
+        if operands[0] == instant:
+            return passed if op == "lt" else reached
+        return apply("eq", reached if op == "lt" else passed, 0.0)
 
     def _extreme(self, op: str, operands: tuple[int, ...], values: list[Term]) -> Term:
         """The least or greatest, which is NaN if either is."""

@@ -13,18 +13,12 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from loopwright.backend.fixed_step import write_step
-from loopwright.backend.memory import RECORD_CLOCK, Memory
+from loopwright.backend.memory import RECORD_CLOCK, SAME_INSTANT, Memory
 from loopwright.backend.program import Function, Program, Term, apply
 from loopwright.backend.routines import Routines, Target
 from loopwright.backend.tableaux import TABLEAUX
 from loopwright.backend.ticks import plan_ticks
 from loopwright.compiler.system import System
-
-SAME_INSTANT = 2.0**-49
-"""Ticks closer than this, relative to the time, are one instant.
-
-Equal rational times are equal doubles. The slack is for periods such as pi/10.
-"""
 
 
 class Status(IntEnum):
@@ -98,9 +92,8 @@ class _Scheduler:
     def _prepare(self) -> None:
         """Work out what follows from the parameters."""
         memory = self.memory
-        instants = sorted(set(self.system.jumps.values()))
         derive = self.routines.write_prepare(
-            "derive", [(memory.jumps[k], node) for k, node in enumerate(instants)]
+            "derive", [(memory.jumps[k], node) for k, node in enumerate(self.system.jumps)]
         )
         code = self.program.function("prepare", exported=True)
         code.store(memory.fault, 0.0)
@@ -160,9 +153,10 @@ class _Scheduler:
             with code.when(memory.row >= memory.capacity):
                 code.leave(Status.BUSY)
             code.call(sample)
+            code.call(observe)
             self._leave_on_fault(code, Status.FAULT_AT_INSTANT)
             with code.when(memory.due[RECORD_CLOCK] * memory.record_ticks + memory.record_all):
-                self._record(code, observe)
+                self._record(code)
             with code.when(horizon >= memory.stop):
                 code.leave(Status.FINISHED)
             code.call(update)
@@ -173,10 +167,8 @@ class _Scheduler:
             code.store(memory.now, memory.next_instant)
         return code
 
-    def _record(self, code: Function, observe: Function) -> None:
+    def _record(self, code: Function) -> None:
         memory = self.memory
-        code.call(observe)
-        self._leave_on_fault(code, Status.FAULT_AT_INSTANT)
         row, capacity = code.let(memory.row), code.let(memory.capacity)
         code.store(memory.rows[row], memory.now)
         for column in code.each(memory.outputs.size):
@@ -186,17 +178,23 @@ class _Scheduler:
     def _choose_next_instant(self, code: Function) -> None:
         memory = self.memory
         soonest = memory.next_instant
-        code.store(soonest, apply("min", memory.stop, memory.cut))
+        code.store(soonest, memory.stop)
         for clock in code.each(memory.due.size):
             code.store(soonest, apply("min", soonest, memory.next_tick[clock]))
-        if not memory.jumps.size:
-            return
-        with code.when(memory.next_jump <= memory.now):
-            code.store(memory.next_jump, math.inf)
-            for k in code.each(memory.jumps.size):
-                with code.when(memory.jumps[k] > memory.now):
-                    code.store(memory.next_jump, apply("min", memory.next_jump, memory.jumps[k]))
-        code.store(soonest, apply("min", soonest, memory.next_jump))
+        other = memory.cut
+        if memory.jumps.size:
+            horizon = code.let(memory.now * (1 + SAME_INSTANT))
+            with code.when(memory.next_jump <= horizon):
+                code.store(memory.next_jump, math.inf)
+                for k in code.each(memory.jumps.size):
+                    with code.when(memory.jumps[k] > horizon):
+                        code.store(
+                            memory.next_jump, apply("min", memory.next_jump, memory.jumps[k])
+                        )
+            other = code.let(apply("min", memory.cut, memory.next_jump))
+        # A tick's time is exact, so it stands for whatever is the same instant.
+        with code.when(other * (1 + SAME_INSTANT) < soonest):
+            code.store(soonest, other)
 
     def _leave_on_fault(self, code: Function, status: Status) -> None:
         with code.when(self.memory.fault):

@@ -22,7 +22,7 @@ def check_model(options: Namespace) -> None:
     clocks = {clock for ports in report.ports.values() for port in ports for clock in port.clocks}
     periods = ", ".join(f"{float(period):g}" for period in sorted({c[0] for c in clocks}))
     sampling = f", sampled every {periods} s" if clocks else ""
-    print(f"{options.model}: no problems in {len(report.ports)} blocks{sampling}")
+    print(f"{options.model}: no problems in {len(report.evaluated)} blocks{sampling}")
 
 
 def list_models(options: Namespace) -> None:
@@ -46,7 +46,7 @@ def _manual(kind: type[Block]) -> str:
 
 def _describe(kind: type[Block]) -> None:
     inputs = [port + " (optional)" * (port in kind.optional_ports) for port in kind.input_ports]
-    if kind.input_names is not Block.input_names:
+    if kind.any_number_of_inputs or kind.input_names is not Block.input_names:
         inputs = ["as many as it is set up for"]
     outputs = ("y0", "y1", "…") if kind.numbered_outputs else kind.output_ports
     print(f"{kind.__name__} ({kind.category})\n\n{_manual(kind)}\n")

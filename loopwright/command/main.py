@@ -84,6 +84,9 @@ def _parser() -> argparse.ArgumentParser:
     blocks.add_argument("type", nargs="?", metavar="TYPE")
     command("models", "inspect:list_models", "list the bundled models")
 
+    gui = command("gui", "plugged:gui", "open the editor")
+    gui.add_argument("model", nargs="?", metavar="MODEL", help="a diagram to open")
+
     demo = command("demo", "plugged:demo", "run the hydraulic servo study")
     demo.add_argument(
         "--out", type=Path, default=Path("demo"), metavar="FOLDER", help="where the figures go"

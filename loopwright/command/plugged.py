@@ -16,6 +16,11 @@ def demo(options: Namespace) -> None:
     _provider("demo")(options.out)
 
 
+def gui(options: Namespace) -> None:
+    """Open the editor."""
+    _provider("gui")(options.model)
+
+
 def _provider(name: str) -> Callable[..., None]:
     for entry in entry_points(group="loopwright.commands", name=name):
         function: Callable[..., None] = entry.load()

@@ -41,7 +41,7 @@ def run(options: Namespace) -> None:
                 summary.add(part)
             else:
                 stream.writelines([] if number else [csv_header(columns)])
-                stream.writelines(csv_rows(part._table))
+                stream.writelines(csv_rows(part.table))
     if options.plot is not None:
         part.plot(options.plot)
     if options.out is None:
@@ -93,7 +93,7 @@ class _Summary:
     def add(self, part: Result) -> None:
         if not len(part.time):
             return
-        values = part._table[1:]
+        values = part.table[1:]
         self._rows, self._time, self._final = (
             self._rows + len(part.time),
             part.time[-1],

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from loopwright.compiler.flatten import Flat, Instance, Stated
+from loopwright.compiler.flatten import NO_PERIOD, Flat, Instance, Stated
 from loopwright.compiler.scopes import (
     AlreadyReportedError,
     Definition,
@@ -93,6 +93,8 @@ def bind(
 
 def fault_in(instance: Instance, error: Exception) -> list[Problem]:
     """The problems for an exception from a block's own code."""
+    if isinstance(error.__cause__, ModelError):  # NumPy wraps what a conversion raises.
+        error = error.__cause__
     if not isinstance(error, ModelError):
         error = ModelError(f"{instance.block.type_name} raised {type(error).__name__}: {error}")
     return placed(error, file=instance.file, block=instance.path)
@@ -195,8 +197,7 @@ def _clock(
     block, period, offset = instance.block, instance.period, instance.offset
     if period is None:
         if offset is not None:
-            message = "an offset needs a period"
-            raise ModelError(message, file=offset.file, block=offset.block, key="offset")
+            raise ModelError(NO_PERIOD, file=offset.file, block=offset.block, key="offset")
         return None
     if defines(block, "derivative") and not defines(block, "update"):
         origin = "" if period.block == instance.path else f" from {quoted(period.block)}"

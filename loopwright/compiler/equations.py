@@ -19,6 +19,8 @@ from loopwright.model.block import Block, defines
 from loopwright.model.parameters import BoundFormula
 
 Vector = list[int]
+Inputs = Sequence[Symbolic | None]
+Context = dict[str, Symbolic]
 
 
 @dataclass
@@ -55,6 +57,8 @@ def call(block: Block, method: str, inputs: Sequence[Any], context: Mapping[str,
     names, takes_all = _asks_for(function.__func__)
     offered = {**dict(zip(block.input_names(), inputs, strict=False)), **context} if names else {}
     for name in names:
+        if name in context and name in block.input_names():
+            raise ModelError(f"`{method}` asks for {name!r}, which is also an input's name")
         if name not in offered:
             hint = suggestion(name, offered)
             raise ModelError(f"`{method}` asks for {name!r}, which it cannot have{hint}")
@@ -92,48 +96,70 @@ def trace_block(
     equations = Equations([], sampled)
     if continuous or discrete:
         initial = _per_run(tape, call(block, "initial_state", inputs, context), "the initial state")
-        context["state"] = tape.leaves("state", [(index, k) for k in range(len(initial))])
-        equations.state, equations.initial = context["state"].nodes.tolist(), initial
-        _trace_change(tape, block, equations, inputs, context)
+        _trace_state(tape, block, equations, initial, inputs, context)
+    equations.outputs = [_signal(tape, port) for port in _outputs(tape, block, inputs, context)]
+    if sampled:
+        for port, initial in enumerate(_initial_outputs(tape, block, equations, inputs, context)):
+            output = equations.outputs[port]
+            output = _fit(output, len(initial)) if len(output) == 1 else output
+            equations.outputs[port] = _held(tape, output, _fit(initial, len(output)))
+    return equations
+
+
+def _outputs(tape: Tape, block: Block, inputs: Inputs, context: Context) -> list[Vector]:
     outputs = call(block, "output", inputs, context)
     ports = outputs if isinstance(outputs, tuple) else (outputs,)
     if not block.numbered_outputs and len(ports) != max(1, len(block.output_ports)):
         raise ModelError(f"`output` gives {len(ports)} signals for {len(block.output_ports)} ports")
-    equations.outputs = [_vector(tape, port) for port in ports]
-    if sampled:
-        _hold_outputs(tape, block, equations)
-    return equations
+    return [_vector(tape, port) for port in ports]
 
 
-def _trace_change(
+def _trace_state(
     tape: Tape,
     block: Block,
     equations: Equations,
-    inputs: Sequence[Symbolic | None],
-    context: Mapping[str, Symbolic],
+    initial: Vector,
+    inputs: Inputs,
+    context: Context,
 ) -> None:
-    width = len(equations.state)
-    change = call(block, "update" if equations.sampled else "derivative", inputs, context)
-    lower, upper = block.state_limits()
-    if equations.sampled:
-        limited = np.clip(Symbolic(tape, _vector(tape, change)), lower, upper)
-        equations.change = _held(tape, _fit(_vector(tape, limited), width), equations.initial)
-        return
-    equations.change = _fit(_vector(tape, change), width)
-    equations.lower, equations.upper = (
-        [] if bound is None else _fit(_per_run(tape, bound, "a limit on the state"), width)
-        for bound in (lower, upper)
+    width = len(initial)
+    context["state"] = tape.leaves("state", [(tape.owner, k) for k in range(width)])
+    method = "update" if equations.sampled else "derivative"
+    change = _vector(tape, call(block, method, inputs, context))
+    lower, upper = (
+        [] if bound is None else _per_run(tape, bound, "a limit on the state")
+        for bound in block.state_limits()
     )
+    if width == 1 and (wider := max(map(len, (change, lower, upper)))) > 1:
+        return _trace_state(tape, block, equations, initial * wider, inputs, context)
+    equations.state, equations.initial = context["state"].nodes.tolist(), initial
+    change = _signal(tape, _fit(change, width))
+    lower, upper = lower and _fit(lower, width), upper and _fit(upper, width)
+    if not equations.sampled:
+        equations.change, equations.lower, equations.upper = change, lower, upper
+        return None
+    for op, bounds in (("max", lower), ("min", upper)):
+        change = [tape.node(op, pair) for pair in zip(change, bounds, strict=False)] or change
+    equations.change = _held(tape, change, initial)
+    return None
 
 
-def _hold_outputs(tape: Tape, block: Block, equations: Equations) -> None:
-    given = block.initial_output()
-    before = list(given) if isinstance(given, tuple) else [given]
-    before += [0.0] * (len(equations.outputs) - len(before))
-    for port, (output, start) in enumerate(zip(equations.outputs, before, strict=True)):
-        initial = _per_run(tape, start, "the initial output")
-        output = _fit(output, len(initial)) if len(output) == 1 else output
-        equations.outputs[port] = _held(tape, output, _fit(initial, len(output)))
+def _initial_outputs(
+    tape: Tape, block: Block, equations: Equations, inputs: Inputs, context: Context
+) -> list[Vector]:
+    """What is held before the first tick: what the initial state alone settles, and else 0."""
+    if equations.state:
+        at_start = context | {"state": Symbolic(tape, equations.initial)}
+        return [
+            [node if tape.levels[node] <= PER_RUN else tape.constant(0) for node in port]
+            for port in _outputs(tape, block, inputs, at_start)
+        ]
+    initial = _per_run(tape, getattr(block, "initial", 0.0), "the initial output")
+    return [initial] + [[tape.constant(0)]] * (len(equations.outputs) - 1)
+
+
+def _signal(tape: Tape, values: Vector) -> Vector:
+    return [tape.node("signal", (value,), tape.owner) for value in values]
 
 
 def _held(tape: Tape, values: Vector, initial: Vector) -> Vector:

@@ -21,6 +21,8 @@ from loopwright.model.diagram import Diagram, Simulation
 from loopwright.model.structural import Inport, Outport, Placeholder, Subsystem, ports_of
 from loopwright.model.wire import Wire, check_block_name
 
+NO_PERIOD = "an offset needs a period"
+
 
 class Source(NamedTuple):
     """An output port of a block in the list, or one element of it."""
@@ -76,6 +78,14 @@ class Flat:
     """Parameters given to a subsystem whose file does not define them, with those that it does."""
     levels: dict[str, Level] = field(default_factory=dict)
     """The level behind each prefix of a path, such as ``controller/``."""
+
+    def wired_like(self, other: Flat) -> bool:
+        """Whether both have the same types of block, in the same order and with the same wires."""
+
+        def outline(flat: Flat) -> list[tuple[Any, ...]]:
+            return [(each.path, type(each.block), each.sources) for each in flat.instances]
+
+        return self is other or outline(self) == outline(other)
 
     def source(self, prefix: str, text: str) -> Source | None:
         """Where a wire at a level comes from. None: from a block whose own fault is known."""
@@ -151,6 +161,9 @@ class _Walker:
                 timing = timing[0] or period, Stated(block.offset, sight, level.file, path)
             if name in level.inner:
                 inner = level.inner[name]
+                if timing[1] and not timing[0]:
+                    self._problems.append(Problem(NO_PERIOD, level.file, path, "offset"))
+                    timing = None, None
                 self.place(inner, path + "/", self._file_scope(inner, sight, path), *timing)
             elif not isinstance(block, Subsystem):
                 self._flat.index[path] = len(self._flat.instances)
@@ -187,7 +200,7 @@ class _Walker:
             receivers = [instance] * len(ports)
         faults = list(_surplus(block, ports))
         for place, (port, receiver) in enumerate(zip(ports, receivers, strict=True)):
-            text, source = _wire_at(block, port, place).strip(), None
+            text, source = block._wire_at(port, place).strip(), None
             try:
                 if text:
                     source = flat.source(prefix, text)
@@ -199,12 +212,6 @@ class _Walker:
                 receiver.wired = False
             receiver.sources.append(source)
         self._problems += [Problem(fault, level.file, path, "inputs") for fault in faults]
-
-
-def _wire_at(block: Block, port: str, place: int) -> str:
-    if isinstance(block.inputs, Mapping):
-        return block.inputs.get(port, "")
-    return block.inputs[place] if place < len(block.inputs) else ""
 
 
 def _surplus(block: Block, ports: tuple[str, ...]) -> list[str]:
@@ -225,5 +232,5 @@ def _is_only_a_wire(block: Block, level: Level) -> bool:
     """
     if not isinstance(block, Outport):
         return isinstance(block, Inport)
-    source = re.split(r"[.\[]", _wire_at(block, "u", 0))[0].strip()
+    source = re.split(r"[.\[]", block._wire_at("u", 0))[0].strip()
     return not isinstance(level.blocks.get(source), Inport)

@@ -4,6 +4,7 @@ A node is an integer. Its operands always have lower numbers, so counting upward
 order of evaluation. Equal operations are one node.
 """
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ from loopwright.errors import ModelError
 
 # How often a node's value can change.
 CONSTANT, PER_RUN, VARYING = range(3)
+
+COMPARISONS = ("lt", "le", "eq", "ne")
 
 UFUNCS: dict[str, np.ufunc] = {
     "add": np.add,
@@ -46,6 +49,7 @@ _LEVEL_AT_LEAST = {
     "period": PER_RUN,  # detail: the block whose period it is
     "pack": PER_RUN,  # its operands, side by side in memory
     "dot": PER_RUN,  # a pack times the run of parameters that starts at the slot in the detail
+    "signal": PER_RUN,  # its operand as a block's output, which must be finite; detail: the block
     "time": VARYING,
     "input": VARYING,  # detail: (block, element) of a top-level Inport
     "state": VARYING,  # detail: (block, element)
@@ -53,6 +57,9 @@ _LEVEL_AT_LEAST = {
     "wire": VARYING,  # detail: (block, input, element); linking replaces it by its source
     "unknown": VARYING,  # the output of a block that is at fault
 }
+
+
+_CHECKED = ("signal", "time", "input", "state", "hold", "unknown")
 
 
 class Node(NamedTuple):
@@ -84,6 +91,8 @@ class Graph:
         """The node for an operation, simplified only in ways that change no bit."""
         if op == "constant":
             return self.constant(detail)
+        if op == "signal" and self._is_finite(operands[0]):
+            return operands[0]
         level = _LEVEL_AT_LEAST.get(op, CONSTANT)
         for operand in operands:
             level = max(level, self.levels[operand])
@@ -102,6 +111,10 @@ class Graph:
     def number(self, node: int) -> float | None:
         """A constant's value, or None for any other node."""
         return self.nodes[node].detail if self.levels[node] == CONSTANT else None
+
+    def plain(self, node: int) -> int:
+        """What a block's output is made of, or any other node itself."""
+        return self.nodes[node].operands[0] if self.nodes[node].op == "signal" else node
 
     def cone(
         self, roots: Iterable[int], enters: Callable[[int], bool] = lambda node: True
@@ -134,6 +147,11 @@ class Graph:
                 values[node] = value
         return values
 
+    def _is_finite(self, node: int) -> bool:
+        """Whether a node is known to be finite, or is checked already."""
+        op, _, detail = self.nodes[node]
+        return math.isfinite(detail) if op == "constant" else op in _CHECKED
+
     def _intern(self, node: Node, key: Hashable, level: int) -> int:
         count = len(self.nodes)
         found = self._known.setdefault(key, count)
@@ -160,7 +178,7 @@ def _interpret(op: str, operands: list[Any], detail: Any, parameters: NDArray[np
             return detail
         case "parameter":
             return float(parameters[detail])
-        case "hold":
+        case "hold" | "signal":
             return operands[0]
         case "pack":
             return np.array(operands)

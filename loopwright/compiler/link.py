@@ -8,14 +8,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import networkx as nx
 
+from loopwright.compiler.bind import Bound, Clock
 from loopwright.compiler.equations import Equations
 from loopwright.compiler.flatten import Flat
-from loopwright.compiler.graph import Graph
+from loopwright.compiler.graph import COMPARISONS, PER_RUN, Graph
 from loopwright.compiler.trace import Traced, selected
 from loopwright.errors import ModelError, Problem
+from loopwright.model.structural import Outport
 
 _MOST_LISTED = 40
 
@@ -30,9 +33,9 @@ class Linked:
     """The values that these nodes must keep for the graph to hold."""
 
 
-def link(flat: Flat, traced: Traced, problems: list[Problem]) -> Linked:
+def link(flat: Flat, bound: Bound, traced: Traced, problems: list[Problem]) -> Linked:
     """Copy what the blocks use into a new graph, with each stand-in replaced by its source."""
-    linker = _Linker(flat, traced)
+    linker = _Linker(flat, bound, traced)
     for index in traced.order:
         if (equations := traced.equations[index]) is not None:
             linker.copy(equations.nodes())
@@ -47,7 +50,8 @@ def link(flat: Flat, traced: Traced, problems: list[Problem]) -> Linked:
 
 
 class _Linker:
-    def __init__(self, flat: Flat, traced: Traced) -> None:
+    def __init__(self, flat: Flat, bound: Bound, traced: Traced) -> None:
+        self._bound = bound
         self._instances = flat.instances
         self._traced = traced
         self._tape = traced.tape
@@ -78,7 +82,33 @@ class _Linker:
             elif op == "wire":
                 new[node] = new[needs[0]]
             else:
-                new[node] = graph.node(op, tuple(new[each] for each in needs), detail)
+                new[node] = self._simplified(op, tuple(new[each] for each in needs), detail)
+
+    def _simplified(self, op: str, operands: tuple[int, ...], detail: Any) -> int:
+        graph = self.graph
+        if op == "hold" and isinstance(self._instances[detail].block, Outport):
+            source = graph.nodes[operands[0]]
+            if source.op == "hold" and self._clock(source.detail) == self._clock(detail):
+                return operands[0]
+        if op in COMPARISONS:
+            # t - a >= b becomes t >= b + a, which is a known jump.
+            for side in (0, 1):
+                shifted, bound = graph.nodes[graph.plain(operands[side])], operands[1 - side]
+                if shifted.op not in ("add", "sub") or graph.levels[bound] > PER_RUN:
+                    continue
+                for time, shift in (shifted.operands, shifted.operands[::-1])[
+                    : 1 + (shifted.op == "add")
+                ]:
+                    if graph.nodes[time].op == "time" and graph.levels[shift] <= PER_RUN:
+                        instant = graph.node(
+                            "sub" if shifted.op == "add" else "add", (bound, shift)
+                        )
+                        return graph.node(op, (instant, time) if side else (time, instant))
+        return graph.node(op, operands, detail)
+
+    def _clock(self, index: int) -> Clock | None:
+        block = self._bound.blocks[index]
+        return block.clock if block else None
 
     def _needs(self, node: int) -> tuple[int, ...]:
         op, operands, detail = self._tape.nodes[node]

@@ -34,7 +34,7 @@ class Analysed:
 
 def analyse(flat: Flat, bound: Bound, problems: list[Problem]) -> Analysed:
     """Trace, link and find the rates, going on past faults so that all are listed."""
-    linked = link(flat, trace(flat, bound, problems), problems)
+    linked = link(flat, bound, trace(flat, bound, problems), problems)
     rates = infer_rates(flat, bound, linked, problems)
     for instance in flat.instances:
         if instance.path == "time" and isinstance(instance.block, Outport | Scope):
@@ -49,10 +49,11 @@ def build_system(analysed: Analysed, probes: Sequence[str]) -> System:
     equations = [each for each in linked.equations if each]
     outputs = list(_recorded(analysed, equations))
     for probe in dict.fromkeys(probes):
-        if probe in {port.name for port in outputs} | {"time"}:
-            raise ModelError(f"cannot probe {quoted(probe)}: the name is taken", file=flat.file)
+        taken = probe in {port.name for port in outputs} | {"time"}
         nodes = _probed(flat, equations, probe)
-        outputs.append(Port(probe, probe, "", nodes, _labels(probe, len(nodes))))
+        outputs.append(
+            Port(f"./{probe}" if taken else probe, probe, "", nodes, _labels(probe, len(nodes)))
+        )
     return System(
         graph=linked.graph,
         places=[Place(instance.path, instance.file) for instance in flat.instances],
@@ -60,7 +61,7 @@ def build_system(analysed: Analysed, probes: Sequence[str]) -> System:
         discrete=[state for each in equations if each.sampled for state in _states(each)],
         inputs=list(_fed(analysed, equations)),
         outputs=outputs,
-        signals=frozenset(node for each in equations for port in each.outputs for node in port),
+        block_outputs=[node for each in equations for port in each.outputs for node in port],
         clocks=analysed.rates.clocks,
         assumed=linked.assumed,
     )

@@ -10,8 +10,11 @@ from loopwright.compiler.flatten import flatten
 from loopwright.compiler.pipeline import Analysed, analyse
 from loopwright.compiler.timing import evaluate_timing, no_stop
 from loopwright.errors import Problem
+from loopwright.expressions.settings import as_array
+from loopwright.model.block import Block
 from loopwright.model.diagram import Diagram, Simulation
-from loopwright.model.structural import Inport
+from loopwright.model.parameters import Signal
+from loopwright.model.structural import Inport, Outport, ports_of
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,10 @@ class Report:
     problems: tuple[Problem, ...]
     ports: dict[str, tuple[PortReport, ...]]
     """The outputs of each block, by path, as far as the problems let them be known."""
+    evaluated: dict[str, Block]
+    """Each block whose parameters have values, with those values in place of expressions."""
+    parameters: dict[str, Signal]
+    """The top-level parameters' values."""
 
 
 def check(diagram: Diagram) -> Report:
@@ -52,7 +59,18 @@ def check(diagram: Diagram) -> Report:
         for instance, equations in zip(flat.instances, analysed.linked.equations, strict=True)
         if equations is not None
     }
-    return Report(tuple(dict.fromkeys(problems)), ports)
+    for prefix, level in flat.levels.items():
+        outlets = [ports.get(prefix + name) for name in ports_of(level.blocks, Outport)]
+        if prefix and all(outlets):
+            ports[prefix[:-1]] = tuple(outlet[0] for outlet in outlets if outlet)
+    evaluated = {
+        instance.path: instance.block._with_values(bound.values)
+        for instance, bound in zip(flat.instances, analysed.bound.blocks, strict=True)
+        if bound is not None
+    }
+    values = analysed.bound.values
+    parameters = {n: as_array(values[d]) for n, d in flat.top.definitions.items() if d in values}
+    return Report(tuple(dict.fromkeys(problems)), ports, evaluated, parameters)
 
 
 def _describe(analysed: Analysed, nodes: list[int]) -> PortReport:

@@ -71,12 +71,12 @@ class Tape(Graph):
 
 
 class Symbolic(NDArrayOperatorsMixin):
-    """An array of nodes."""
+    """An array of nodes. Views and writes in place work as they do in NumPy."""
 
-    __slots__ = ("nodes", "tape")
+    __slots__ = ("is_boolean", "nodes", "tape")
 
-    def __init__(self, tape: Tape, nodes: Any) -> None:
-        self.tape = tape
+    def __init__(self, tape: Tape, nodes: Any, is_boolean: bool = False) -> None:
+        self.tape, self.is_boolean = tape, is_boolean
         self.nodes: NDArray[np.intp] = np.asarray(nodes)
 
     shape = property(lambda self: self.nodes.shape)
@@ -89,17 +89,18 @@ class Symbolic(NDArrayOperatorsMixin):
         return len(self.nodes)
 
     def __iter__(self) -> Iterator[Symbolic]:
-        return (Symbolic(self.tape, row) for row in self.nodes)
+        return (Symbolic(self.tape, row, self.is_boolean) for row in self.nodes)
 
     def __getitem__(self, index: Any) -> Symbolic:
         if isinstance(index, Symbolic):
             raise ModelError("a signal cannot be an index; choose with where(condition, a, b)")
         if self.shape == (1,) and isinstance(index, int) and index and self.tape.guess():
             index = 0
-        return Symbolic(self.tape, self.nodes[index].copy())
+        return Symbolic(self.tape, self.nodes[index], self.is_boolean)
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        self.nodes = self.nodes.copy()
+        if isinstance(index, Symbolic):
+            raise ModelError("a signal cannot be an index; choose with where(condition, a, b)")
         self.nodes[index] = self.tape.lift(value).nodes
 
     def __bool__(self) -> bool:
@@ -120,9 +121,9 @@ class Symbolic(NDArrayOperatorsMixin):
             self.tape.nodes[each].op == "period" for each in self.tape.cone([node])
         ):
             raise ModelError(
-                "a signal has no value while the diagram compiles, so `if`, `min`, `float`, an "
-                "index or the math module cannot use it; write np.where(condition, a, b), "
-                "np.minimum, np.sin and so on"
+                "a signal has no value while the diagram compiles, so `if`, `min`, the math "
+                "module and plain arrays cannot take it; write np.where(condition, a, b), "
+                "np.minimum, np.sin and so on, and build vectors with np.stack"
             )
         value: float = self.tape.evaluate([node], self.tape.parameters)[node]
         if self.tape.levels[node] > CONSTANT:
@@ -133,12 +134,17 @@ class Symbolic(NDArrayOperatorsMixin):
         return Symbolic(self.tape, self.nodes.reshape(*shape))
 
     def copy(self) -> Symbolic:
-        return Symbolic(self.tape, self.nodes)
+        return Symbolic(self.tape, self.nodes.copy(), self.is_boolean)
 
     def astype(self, dtype: Any) -> Symbolic:
-        if np.dtype(dtype).kind == "b":
-            return self.tape.apply("ne", self, 0.0)
-        return self.copy() if np.dtype(dtype).kind == "f" else self.tape.apply("trunc", self)
+        kind = np.dtype(dtype).kind
+        if kind == "b":
+            return Symbolic(self.tape, self.tape.apply("ne", self, 0.0).nodes, True)
+        return (
+            Symbolic(self.tape, self.nodes.copy())
+            if kind == "f"
+            else self.tape.apply("trunc", self)
+        )
 
     def __getattr__(self, name: str) -> Any:
         if name in ("sum", "prod", "min", "max", "mean", "any", "all", "dot", "clip", "ravel"):
@@ -147,14 +153,28 @@ class Symbolic(NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         target = options.pop("out", (None,))[0]
-        if method != "__call__" or options or not (ufunc in _COMPOSED or ufunc in _OPS):
+        if (
+            method != "__call__"
+            or options
+            or not (ufunc in _COMPOSED or ufunc in _OPS or ufunc in _BITWISE)
+        ):
             raise _untraceable(ufunc.__name__ + ("" if method == "__call__" else f".{method}"))
+        if isinstance(target, np.ndarray):
+            raise ModelError(
+                "a plain array cannot take a signal in place; start from np.zeros_like(u)"
+            )
+        booleans = all(_is_boolean(each) for each in inputs)
+        if ufunc in _BITWISE and not booleans:
+            raise ModelError("& | ^ and ~ compile only on the results of comparisons")
+        if booleans and ufunc in _ON_BOOLEANS:
+            ufunc = _ON_BOOLEANS[ufunc]
         if ufunc in _COMPOSED:
             result = _COMPOSED[ufunc](*map(self.tape.lift, inputs))
         else:
             result = self.tape.apply(_OPS[ufunc], *inputs)
+        result.is_boolean = ufunc in _TESTS
         if isinstance(target, Symbolic) and target.ndim:
-            target.nodes = result.nodes
+            target[...] = result
             return target
         return result
 
@@ -170,8 +190,16 @@ class Symbolic(NDArrayOperatorsMixin):
             parts = [tape.lift(part).nodes for part in args[0]]
             return Symbolic(tape, function(parts, *args[1:], **options))
         if function in _FUNCTIONS:
-            return _FUNCTIONS[function](tape.lift(args[0]), *args[1:], **options)
+            traced, given = _FUNCTIONS[function], (tape.lift(args[0]), *args[1:])
+            try:
+                return traced(*given, **options)
+            except TypeError:
+                raise _untraceable(f"{function.__name__} with these arguments") from None
         raise _untraceable(function.__name__)
+
+
+def _is_boolean(value: Any) -> bool:
+    return value.is_boolean if isinstance(value, Symbolic) else np.asarray(value).dtype == bool
 
 
 def _untraceable(name: str) -> ModelError:
@@ -193,7 +221,7 @@ def _reduction(op: str) -> Callable[..., Any]:
         rows = x.nodes.ravel() if axis is None else np.moveaxis(x.nodes, axis, 0)
         if not len(rows) and op in ("add", "mul"):
             return x.tape.lift(np.full(rows.shape[1:], float(op == "mul")))
-        return reduce(partial(x.tape.apply, op), Symbolic(x.tape, rows))
+        return reduce(partial(x.tape.apply, op), Symbolic(x.tape, rows.copy()))
 
     return fold
 
@@ -214,9 +242,9 @@ def _modulo(x: Any, y: Any) -> Any:
     return np.where(np.sign(rest) * np.sign(y) < 0, rest + y, rest)
 
 
-def _clip(x: Any, lower: Any = None, upper: Any = None) -> Any:
-    x = x if lower is None else np.maximum(x, lower)
-    return x if upper is None else np.minimum(x, upper)
+def _clip(x: Any, a_min: Any = None, a_max: Any = None) -> Any:
+    x = x.copy() if a_min is None else np.maximum(x, a_min)
+    return x if a_max is None else np.minimum(x, a_max)
 
 
 def _matmul(left: Symbolic, other: Any) -> Any:
@@ -263,14 +291,21 @@ _COMPOSED: dict[np.ufunc, Callable[..., Any]] = {
     np.degrees: np.rad2deg,
     np.greater: lambda x, y: y < x,
     np.greater_equal: lambda x, y: y <= x,
-    np.logical_and: lambda x, y: (x != 0) * (y != 0),
+    np.logical_and: lambda x, y: np.minimum(x != 0, y != 0),
     np.logical_or: lambda x, y: np.maximum(x != 0, y != 0),
     np.logical_xor: lambda x, y: (x != 0) != (y != 0),
     np.logical_not: lambda x: x == 0,
+}
+_BITWISE = {
     np.bitwise_and: np.logical_and,
     np.bitwise_or: np.logical_or,
     np.bitwise_xor: np.logical_xor,
     np.invert: np.logical_not,
+}
+_ON_BOOLEANS: dict[Any, Any] = {**_BITWISE, np.add: np.logical_or, np.multiply: np.logical_and}
+_TESTS = {
+    *(np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal),
+    *_BITWISE.values(),
 }
 
 _REARRANGING = {
@@ -282,17 +317,17 @@ _JOINING = {np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack}
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: lambda condition, a, b: condition.tape.apply("select", condition, a, b),
     np.clip: _clip,
-    np.round: np.rint,
+    np.round: lambda x, decimals=0: np.rint(x * 10.0**decimals) / 10.0**decimals,
     np.sum: _sum,
     np.prod: _reduction("mul"),
     np.min: _reduction("min"),
     np.max: _reduction("max"),
     np.any: lambda x, axis=None: _reduction("max")(x != 0, axis),
     np.all: lambda x, axis=None: _reduction("min")(x != 0, axis),
-    np.mean: lambda x: _sum(x) / x.size,
+    np.mean: lambda x, axis=None: _sum(x, axis) / (x.size if axis is None else x.shape[axis]),
     np.dot: _matmul,
     np.outer: lambda x, y: x.reshape(-1, 1) * x.tape.lift(y).reshape(1, -1),
-    np.diff: lambda x: x[1:] - x[:-1],
+    np.diff: lambda x: x[..., 1:] - x[..., :-1],
     np.append: lambda x, y: np.concatenate([np.ravel(x), np.ravel(x.tape.lift(y))]),
     np.polyval: lambda p, x: reduce(lambda total, coefficient: total * x + coefficient, p),
     np.linalg.norm: lambda x: np.sqrt(_sum(x * x)),

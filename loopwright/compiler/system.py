@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopwright.compiler.bind import Clock
-from loopwright.compiler.graph import PER_RUN, Graph
+from loopwright.compiler.graph import COMPARISONS, PER_RUN, Graph
 
 
 class State(NamedTuple):
@@ -52,8 +52,7 @@ class System:
     discrete: Sequence[State]
     inputs: Sequence[Port]
     outputs: Sequence[Port]
-    signals: frozenset[int]
-    """The nodes that are some block's output."""
+    block_outputs: Sequence[int]
     clocks: dict[int, Clock]
     """The clock of each sampled block."""
     assumed: dict[int, float]
@@ -69,21 +68,27 @@ class System:
         return sorted(set(self.clocks.values()))
 
     @cached_property
-    def jumps(self) -> dict[int, int]:
-        """The comparisons of time with a fixed instant, each with the node of that instant.
+    def time_tests(self) -> dict[int, int]:
+        """The comparisons of time with a fixed instant, each with the node of that instant."""
+        nodes, levels = self.graph.nodes, self.graph.levels
+        return {
+            node: other
+            for node, (op, operands, _) in enumerate(nodes)
+            if op in COMPARISONS
+            for time, other in (operands, operands[::-1])
+            if nodes[time].op == "time" and levels[other] <= PER_RUN
+        }
 
-        They are the known jumps. What is recorded has no bearing on them, so a probe cannot change
-        a result.
+    @cached_property
+    def jumps(self) -> list[int]:
+        """The instants of the known jumps: those of the time tests outside sampled blocks.
+
+        What is recorded has no bearing on them, so a probe cannot change a result.
         """
-        graph, found = self.graph, {}
-        roots = [*self.signals, *(state.change for state in self.continuous)]
-        for node in graph.cone(roots, lambda node: graph.nodes[node].op != "hold"):
-            op, operands, _ = graph.nodes[node]
-            if op in ("lt", "le", "eq", "ne"):
-                for time, other in (operands, operands[::-1]):
-                    if graph.nodes[time].op == "time" and graph.levels[other] <= PER_RUN:
-                        found[node] = other
-        return found
+        graph, tests = self.graph, self.time_tests
+        roots = [*self.block_outputs, *(state.change for state in self.continuous)]
+        cone = graph.cone(roots, lambda node: graph.nodes[node].op != "hold")
+        return sorted({tests[node] for node in cone if node in tests})
 
     def holds_for(self, parameters: NDArray[np.float64]) -> bool:
         """Whether the blocks would take the same branches in Python with these parameters."""

@@ -6,6 +6,7 @@ the blocks are traced again until none changes.
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from loopwright.model.block import Block, defines
 from loopwright.model.structural import Inport
 
 _MOST_RETRACES = 20
+_WIDEST_TRIED, _LARGEST_SEARCHED = 12, 100
 
 
 @dataclass
@@ -92,6 +94,7 @@ class _Tracer:
         ]
         self._first_slots: list[int] = np.cumsum([0, *sizes]).tolist()
         self._symbolic: dict[int, Block] = {}
+        self._unknown_width = 1
 
     def conclude(self, index: int) -> None:
         """Trace a block whose inputs' widths are final."""
@@ -109,32 +112,53 @@ class _Tracer:
                 self._problems += fault_in(instance, error)
 
     def settle(self, group: list[int]) -> None:
-        """Find the widths around a loop."""
-        members, unsure, failed = set(group), set[int](), dict[int, Exception]()
-        attempts: Counter[int] = Counter()
-        pending: deque[int] = deque()
-        waiting: set[int] = set()
+        """Find the widths around a loop. If none fit from 1 upwards, try wider states."""
         # A state's width is often known from its initial value, so those blocks go first.
-        for seed in sorted(group, key=lambda i: (not self._has_state(i), self._instances[i].path)):
-            if not attempts[seed]:
-                pending.append(seed)
+        seeds = sorted(group, key=lambda i: (not self._has_state(i), self._instances[i].path))
+        unsure, failed = self._iterate(seeds)
+        if unsure and len(group) <= _LARGEST_SEARCHED and not self._problems:
+            states = filter(self._has_state, seeds[:4])
+            for state, width in itertools.product(states, range(2, _WIDEST_TRIED + 1)):
+                if self._iterate([state, *seeds], width) == (set(), {}):
+                    return
+            unsure, failed = self._iterate(seeds)
+        if unsure is not None:
+            self._close(group, unsure, failed)
+            return
+        for index, error in failed.items():
+            self._problems += fault_in(self._instances[index], error)
+        for index in group:
+            self.equations[index] = None
+
+    def _iterate(
+        self, seeds: list[int], first_width: int = 1
+    ) -> tuple[set[int] | None, dict[int, Exception]]:
+        """Trace until no width changes. Gives the blocks that guessed, and those that failed."""
+        members, unsure, failed = set(seeds), set[int](), dict[int, Exception]()
+        attempts: Counter[int] = Counter()
+        waiting: set[int] = set()
+        for index in members:
+            self.equations[index] = None
+        self._unknown_width = first_width
+        for seed in seeds:
+            pending = deque([] if attempts[seed] else [seed])
             while pending:
                 index = pending.popleft()
                 waiting.discard(index)
                 attempts[index] += 1
                 if attempts[index] > _MOST_RETRACES + 2 * self.feeds.in_degree(index):
-                    return self._abandon(group, index)
+                    return None, {index: ModelError("the width grows without end around a loop")}
                 before = self._widths(index)
                 failed.pop(index, None)
                 if (error := self._attempt(index, guessing=True)) is not None:
                     failed[index] = error
+                self._unknown_width = 1
                 (unsure.add if self.tape.guessed or error else unsure.discard)(index)
                 if self._widths(index) != before:
                     fed = [i for i in self.feeds[index] if i in members and i not in waiting]
                     pending += sorted(fed, key=lambda i: self._instances[i].path)
                     waiting.update(fed)
-        self._close(group, unsure, failed)
-        return None
+        return unsure, failed
 
     def _close(self, group: list[int], unsure: set[int], failed: dict[int, Exception]) -> None:
         """Trace again, without guessing, the blocks of a loop that guessed or failed."""
@@ -155,12 +179,6 @@ class _Tracer:
             return
         for index in list(failed)[:1]:
             self._problems[known:] = fault_in(self._instances[index], failed[index])
-
-    def _abandon(self, group: list[int], culprit: int) -> None:
-        error = ModelError("the width grows without end around a loop through this block")
-        self._problems += fault_in(self._instances[culprit], error)
-        for index in group:
-            self.equations[index] = None
 
     def _has_state(self, index: int) -> bool:
         return defines(self._instances[index].block, "initial_state")
@@ -206,4 +224,4 @@ class _Tracer:
             if not self.tape.guess():
                 raise
         self.tape.guess()
-        return 1
+        return self._unknown_width

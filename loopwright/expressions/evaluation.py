@@ -16,6 +16,7 @@ from loopwright import limits
 from loopwright.errors import ModelError, quoted, suggestion
 from loopwright.expressions.functions import CONSTANTS, FUNCTIONS, OPERATORS
 from loopwright.expressions.parser import Instruction, Parsed
+from loopwright.expressions.rational import rational
 
 _EXACT_BITS = 256
 _EXACT: dict[str, Callable[..., Any]] = {
@@ -128,7 +129,10 @@ def _whole(index: Any) -> int:
 
 def _element(vector: Any, index: int) -> Any:
     try:
-        return vector[index]
+        element = vector[index]
+        return (
+            rational(element) if isinstance(element, float) and math.isfinite(element) else element
+        )
     except (IndexError, OverflowError):
         raise ModelError(
             f"there is no element [{index}] in a width of {len(vector)}; indices start at 0"

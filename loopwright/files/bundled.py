@@ -1,6 +1,7 @@
 """The models that ship with Loopwright, and where a subsystem's file is found."""
 
 import os
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -31,3 +32,15 @@ def resolved(path: Path) -> Path:
         return path.resolve()
     except (OSError, ValueError, RuntimeError):
         return path.absolute()
+
+
+def spelling(file: Path, beside: Path | None) -> str:
+    """How the diagram at `beside` best names a file, given by its resolved path."""
+    if file in bundled_models().values() and (
+        beside is None or resolved(beside).parent != file.parent
+    ):
+        return file.stem
+    if beside is not None:
+        with suppress(ValueError):  # On Windows no relative path leads to another drive.
+            file = Path(os.path.relpath(file, resolved(beside.parent)))
+    return file.as_posix()

@@ -11,13 +11,14 @@ from tomlkit.exceptions import TOMLKitError
 from loopwright.errors import ModelError
 from loopwright.expressions.settings import plain
 from loopwright.files.atomic import whole_file
-from loopwright.files.bundled import bundled_models, locate, resolved
+from loopwright.files.bundled import locate, resolved, spelling
 from loopwright.files.reader import FORMAT, parse_toml
 from loopwright.files.sections import Route, identical, revisions
 from loopwright.files.text import decode, unix_lines
 from loopwright.model.block import Block
 from loopwright.model.diagram import Diagram
-from loopwright.model.structural import Subsystem
+from loopwright.model.registry import block_types
+from loopwright.model.structural import Placeholder, Subsystem
 from loopwright.model.wire import check_block_name
 
 
@@ -56,14 +57,8 @@ def _relocations(
             continue
         file = resolved(locate(block.file, origin))
         never_found = origin is None and not file.is_file()
-        if never_found or file == resolved(locate(block.file, target)):
-            continue
-        if file in bundled_models().values():
-            yield prefix + name, file.stem
-            continue
-        with suppress(ValueError):  # On Windows no relative path leads to another drive.
-            file = Path(os.path.relpath(file, resolved(target.parent)))
-        yield prefix + name, file.as_posix()
+        if not never_found and file != resolved(locate(block.file, target)):
+            yield prefix + name, spelling(file, target)
 
 
 def _encode(diagram: Diagram, moved: Mapping[str, str]) -> bytes:
@@ -98,6 +93,11 @@ def _tables(
     tables = {}
     for name, block in blocks.items():
         check_block_name(name)
+        if not isinstance(block, Placeholder) and block_types().get(
+            block.type_name, type(block)
+        ) is not type(block):
+            message = f"would be read back as the installed {block.type_name}; rename its class"
+            raise ModelError(message, block=prefix + name, key="type")
         old = before.get(name, {})
         keeps_spelling = old.get("type", "").strip().casefold() == block.type_name.casefold()
         table = {"type": old["type"] if keeps_spelling else block.type_name, **block.settings}

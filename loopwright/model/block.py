@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import copy
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
 
 from loopwright.errors import ModelError, Problem, quoted, refuse, suggestion
 from loopwright.expressions.settings import Setting, plain
+from loopwright.model.icon import Icon
 from loopwright.model.parameters import (
     Formula,
     Integer,
@@ -62,6 +64,8 @@ class Block(_Declared):
     """Whether the outputs are y0, y1 and so on, as many as `output` returns."""
     sampled: ClassVar[bool] = False
     """Whether the block needs a rate even though it has no `update`."""
+    any_number_of_inputs: ClassVar[bool] = False
+    """Whether the inputs are u0, u1 and so on, as many as it is given wires."""
     discrete_counterpart: ClassVar[str | None] = None
     """The type to suggest when a block that is only continuous is given a period."""
 
@@ -99,15 +103,21 @@ class Block(_Declared):
         """The lower and upper bounds that the state is kept within. None is no bound."""
         return None, None
 
-    def initial_output(self) -> Any:
-        """What a block with a period holds before its first tick: `initial` if it has one."""
-        return getattr(self, "initial", 0.0)
-
     def check(self) -> None:
         """Raise ``ModelError(message, key=...)`` if the parameters' values do not go together."""
 
+    def icon(self) -> Icon:
+        """How the editor draws it. If this raises, the block shows its type's name."""
+        return Icon(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "\n", self.type_name))
+
+    def shown(self, key: str) -> str:
+        """A parameter as it was written, in short, for an icon."""
+        return _in_short(self._settings.get(key, self.declared[key].default))
+
     def input_names(self) -> tuple[str, ...]:
         """The input ports. Override it where they depend on a text parameter."""
+        if self.any_number_of_inputs:
+            return self.numbered_inputs(len(self.inputs) or len(self.input_ports))
         return self.input_ports
 
     @staticmethod
@@ -130,6 +140,15 @@ class Block(_Declared):
         twin = copy.copy(self)
         twin._assign({**self._settings, **changes})
         return twin
+
+    def _wire_at(self, port: str, place: int) -> str:
+        if isinstance(self.inputs, Mapping):
+            return self.inputs.get(port, "")
+        return self.inputs[place] if place < len(self.inputs) else ""
+
+    def _wired_ports(self) -> tuple[str, ...]:
+        by_name = isinstance(self.inputs, Mapping)
+        return tuple(self.inputs) if by_name else self.numbered_inputs(len(self.inputs))
 
     def _keys(self) -> tuple[str, ...]:
         return (*self.declared, *COMMON_KEYS)
@@ -179,3 +198,9 @@ def defines(block: Block | type[Block], method: str) -> bool:
     """Whether a block has its own version of one of the equation methods."""
     kind = block if isinstance(block, type) else type(block)
     return getattr(kind, method) is not getattr(Block, method)
+
+
+def _in_short(setting: Any) -> str:
+    if isinstance(setting, list):
+        return f"[{', '.join(map(_in_short, setting[:20]))}]"
+    return "?" if setting is None else f"{setting:.5g}" if type(setting) is float else str(setting)

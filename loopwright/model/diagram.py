@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from loopwright.errors import ModelError, quoted, suggestion
 from loopwright.expressions.settings import Setting
@@ -16,6 +18,8 @@ from loopwright.model.wire import check_block_name
 @dataclass(kw_only=True)
 class Simulation:
     """How a diagram is run. Times are in seconds, and may be expressions."""
+
+    SOLVERS: ClassVar[tuple[str, ...]] = ("euler", "heun", "rk4")
 
     stop: Setting | None = None
     solver: str | None = None
@@ -50,25 +54,14 @@ class Diagram:
         """Add a block and give back its name, which is the wire from its first output."""
         inside, _, name = path.rpartition("/")
         check_block_name(name)
-        blocks = self.blocks_in(inside)
-        if name in blocks:
+        if name in self._level(inside):
             raise ModelError("there is a block of this name already", file=self.path, block=path)
-        blocks[name] = block
+        self._put(path, block)
         return name
-
-    def blocks_in(self, subsystem: str) -> dict[str, Block]:
-        """The blocks of the inline subsystem at a path, or the top-level ones for ``""``."""
-        blocks = self.blocks
-        for name in subsystem.split("/") if subsystem else ():
-            block = blocks.get(name)
-            if not isinstance(block, Subsystem) or block.file is not None:
-                raise ModelError("is not an inline subsystem", file=self.path, block=subsystem)
-            blocks = block.blocks
-        return blocks
 
     def __getitem__(self, path: str) -> Block:
         inside, _, name = path.rpartition("/")
-        blocks = self.blocks_in(inside)
+        blocks = self._level(inside)
         if name not in blocks:
             message = f"there is no block {quoted(path)}{suggestion(name, blocks)}"
             raise ModelError(message, file=self.path)
@@ -76,5 +69,34 @@ class Diagram:
 
     def change(self, path: str, /, **settings: Any) -> None:
         """Give the block at a path other settings. None takes a setting away."""
+        self._put(path, self[path].replace(**settings))
+
+    def copy(self) -> Diagram:
+        """A copy that later edits do not reach. It is quick, because blocks are shared."""
+        twin = copy.copy(self)
+        twin.simulation, twin.blocks = copy.copy(self.simulation), dict(self.blocks)
+        twin.parameters, twin.layout = copy.deepcopy(self.parameters), dict(self.layout)
+        twin.linked = {path: diagram.copy() for path, diagram in self.linked.items()}
+        return twin
+
+    def _level(self, inside: str) -> Mapping[str, Block]:
+        blocks: Mapping[str, Block] = self.blocks
+        for name in inside.split("/") if inside else ():
+            block = blocks.get(name)
+            if not isinstance(block, Subsystem) or block.file is not None:
+                raise ModelError("is not an inline subsystem", file=self.path, block=inside)
+            blocks = block.blocks
+        return blocks
+
+    def _set_level(self, inside: str, blocks: dict[str, Block]) -> None:
+        if inside:
+            self.change(inside, blocks=blocks)
+        else:
+            self.blocks = blocks
+
+    def _put(self, path: str, block: Block) -> None:
         inside, _, name = path.rpartition("/")
-        self.blocks_in(inside)[name] = self[path].replace(**settings)
+        if inside:
+            self._set_level(inside, {**self._level(inside), name: block})
+        else:
+            self.blocks[name] = block

@@ -60,7 +60,9 @@ class Parameter(Generic[_Read, _Written]):
         if block is None:
             return self
         if self.name in block._values:
-            return block._values[self.name]
+            value = block._values[self.name]
+            # The equations may alter an array in place.
+            return value.copy() if hasattr(value, "copy") else value
         setting = block._settings.get(self.name, self.default)
         try:
             return self._resolve(setting, {})

@@ -14,6 +14,7 @@ from loopwright.model.structural import Inport, Outport, Scope, Subsystem
 ENTRY_POINT_GROUP = "loopwright.blocks"
 
 
+@cache
 def block_types() -> Mapping[str, type[Block]]:
     """Every block type that a file can name."""
     return MappingProxyType({kinds[0].__name__: kinds[0] for kinds in _installed().values()})

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from loopwright import limits
 from loopwright.errors import ModelError, quoted
 from loopwright.expressions.settings import Setting
 from loopwright.model.block import COMMON_KEYS, Block
+from loopwright.model.icon import Icon
 from loopwright.model.parameters import Integer, Signal, Text
 
 _CATEGORY = "Ports and subsystems"
@@ -31,6 +33,9 @@ class Inport(Block):
     )
     unit: Text = Text("Unit of the signal, for labels.", default="")
 
+    def icon(self) -> Icon:
+        return Icon(shape="tag")
+
     def output(self, *inputs: Signal) -> Signal:
         (u,) = inputs
         if self.width and len(u) not in (1, self.width):
@@ -46,6 +51,9 @@ class Outport(Block):
 
     unit: Text = Text("Unit of the signal, for labels.", default="")
 
+    def icon(self) -> Icon:
+        return Icon(shape="tag")
+
     def output(self, u: Signal) -> Signal:
         return u
 
@@ -55,6 +63,7 @@ class Scope(Block):
 
     category = _CATEGORY
     output_ports = ()
+    any_number_of_inputs = True
 
     unit: Text = Text("Unit of the signals, for labels.", default="")
     mode: Text = Text(
@@ -63,8 +72,9 @@ class Scope(Block):
         choices=("time", "xy"),
     )
 
-    def input_names(self) -> tuple[str, ...]:
-        return self.numbered_inputs(max(1, len(self.inputs)))
+    def icon(self) -> Icon:
+        wave = [(x, np.sin(x) * np.exp(-x / 8)) for x in np.linspace(0, 14, 50)]
+        return Icon(curve=wave, marks=[""] * len(self.input_names()))
 
     def output(self, *inputs: Signal) -> Signal:
         return np.concatenate(inputs)
@@ -85,7 +95,10 @@ class Subsystem(Block):
     if TYPE_CHECKING:
         file: str | os.PathLike[str] | None = None
         parameters: Mapping[str, Setting] = field(default_factory=dict)
-        blocks: dict[str, Block] = field(default_factory=dict)
+        blocks: Mapping[str, Block] = field(default_factory=dict)
+
+    def icon(self) -> Icon:
+        return Icon(Path(self.file or "Subsystem").stem.replace("_", "\n"))
 
     def _keys(self) -> tuple[str, ...]:
         return ("file", "parameters", "blocks", *COMMON_KEYS)
@@ -136,8 +149,7 @@ class Placeholder(Block):
         return self._type_name
 
     def input_names(self) -> tuple[str, ...]:
-        by_name = isinstance(self.inputs, Mapping)
-        return tuple(self.inputs) if by_name else self.numbered_inputs(len(self.inputs))
+        return self._wired_ports()
 
     def check(self) -> None:
         raise ModelError(self._fault.problems[0].message, key=self._fault.problems[0].key)

@@ -6,6 +6,7 @@ that it left, and the earliest signal that is not finite names its block.
 
 import math
 
+from loopwright.backend.memory import SAME_INSTANT
 from loopwright.backend.schedule import Status
 from loopwright.compiler.graph import UFUNCS
 from loopwright.errors import RunError
@@ -31,10 +32,11 @@ def blame(workspace: Workspace, status: Status) -> RunError:
             return float(system.clocks[detail].period)
         if node in memory.state_index:
             return float(states[memory.state_index[node]])
-        if in_step and node in system.jumps:
-            instant = system.jumps[node]
+        if node in system.time_tests:
+            instant, now = system.time_tests[node], workspace.get("now")
             at = graph.evaluate([instant], workspace["parameters"], stored)[instant]
-            now = math.nextafter(workspace.get("now"), math.inf)
+            at = now if math.isclose(at, now, rel_tol=SAME_INSTANT) else at
+            now = math.nextafter(now, math.inf) if in_step else now
             return float(UFUNCS[op](*(at if each == instant else now for each in operands)))
         if node in memory.homes and not (op == "hold" and ticks(node)):
             array, index = memory.homes[node].parts
@@ -49,7 +51,7 @@ def blame(workspace: Workspace, status: Status) -> RunError:
         holds = [node for node in memory.homes if graph.nodes[node].op == "hold" and ticks(node)]
         roots = [*holds, *system.output_nodes]
     values = graph.evaluate(roots, workspace["parameters"], stored)
-    watched = system.signals.intersection(values).union(roots)
+    watched = [node for node in values if graph.nodes[node].op in ("signal", "state")]
     faulty = [node for node in sorted(watched) if not math.isfinite(values[node])]
     if not faulty:
         error = RunError(f"a signal is no longer finite at t = {time:.10g} s")
@@ -57,8 +59,7 @@ def blame(workspace: Workspace, status: Status) -> RunError:
         # A state that has overflowed is the cause of all else that has.
         node = min(faulty, key=lambda node: node not in memory.state_index)
         kind = "NaN" if math.isnan(values[node]) else "infinite"
-        what = "state" if node in memory.state_index else "output"
-        what = what if what == "state" or node in system.signals else "state's change"
+        what = "state" if node in memory.state_index else "result"
         place = system.places[graph.owners[node]]
         message = f"its {what} is {kind} at t = {time:.10g} s"
         error = RunError(message, file=place.file, block=place.path)

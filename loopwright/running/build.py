@@ -29,11 +29,20 @@ class Build:
     engine: Engine
 
     @classmethod
-    def of(cls, diagram: Diagram, changes: Mapping[str, Any], probes: Sequence[str]) -> Build:
-        """Compile a diagram, or raise one error that lists all its problems."""
+    def of(
+        cls,
+        diagram: Diagram,
+        changes: Mapping[str, Any],
+        probes: Sequence[str],
+        reuse: Build | None,
+    ) -> Build:
+        """Compile a diagram unless the code in `reuse` serves. One error lists all problems."""
         problems: list[Problem] = []
         flat = flatten(diagram, problems)
-        return cls.compile(flat, bind(flat, changes, problems), tuple(probes), problems)
+        bound = bind(flat, changes, problems)
+        fits = reuse and reuse.probes == tuple(probes) and not problems
+        build = reuse.with_values(bound, flat) if reuse and fits else None
+        return build or cls.compile(flat, bound, tuple(probes), problems)
 
     @classmethod
     def compile(
@@ -53,15 +62,18 @@ class Build:
         refuse(problems)
         return bound
 
-    def with_values(self, bound: Bound) -> Build | None:
-        """The same code with other values, or None if they change the diagram's structure."""
-        system = self.engine.system
-        if not (bound.same_structure(self.bound) and system.holds_for(bound.parameters)):
+    def with_values(self, bound: Bound, flat: Flat | None = None) -> Build | None:
+        """The same code with other values, or None if the structure is not the same."""
+        system, flat = self.engine.system, flat or self.flat
+        same = flat.wired_like(self.flat) and bound.same_structure(self.bound)
+        if not (same and system.holds_for(bound.parameters)):
             return None
         problems: list[Problem] = []
-        timing = evaluate_timing(self.flat, bound, bool(system.continuous), problems)
+        timing = evaluate_timing(flat, bound, bool(system.continuous), problems)
         refuse(problems)
-        return replace(self, bound=bound, timing=timing)
+        if timing.solver != self.timing.solver:
+            return None
+        return replace(self, flat=flat, bound=bound, timing=timing)
 
     @cached_property
     def inputs(self) -> tuple[Channel, ...]:

@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
 _NUMBERS_AT_ONCE = 50_000
@@ -20,8 +21,9 @@ def csv_header(columns: Sequence[str]) -> bytes:
 
 def csv_rows(table: NDArray[np.float64]) -> Iterator[bytes]:
     """The lines for a table that has one row a column, with the shortest exact numbers."""
-    line = ",".join(["%r"] * len(table)) + "\n"
     count = max(1, _NUMBERS_AT_ONCE // len(table))
     for start in range(0, table.shape[1], count):
-        part = table[:, start : start + count].T
-        yield (line * len(part) % tuple(part.ravel().tolist())).encode()
+        rows = np.ascontiguousarray(table[:, start : start + count].T)
+        # Python's own formatting would take ten times as long as the simulation.
+        nested = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)
+        yield nested[2:-2].replace(b"],[", b"\n") + b"\n"

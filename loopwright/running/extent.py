@@ -80,7 +80,7 @@ def _step_to_draw_with(build: Build, stop: Fraction | None) -> Fraction | None:
     flowing = any(graph.nodes[node].op == "time" for node in cone)
     if system.clocks and not flowing:
         return None
-    return timing.max_step or (timing.stop or stop or Fraction(10)) / _ROWS_WITH_NO_STEP
+    return timing.max_step or (stop or timing.stop or Fraction(10)) / _ROWS_WITH_NO_STEP
 
 
 def _clocks(build: Build, extent: Extent) -> list[Clock]:

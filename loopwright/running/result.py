@@ -44,9 +44,10 @@ class Result(Mapping[str, NDArray[np.float64]]):
     """
 
     def __init__(self, channels: Sequence[Channel], table: NDArray[np.float64]) -> None:
+        """`table` has the time in its first row, and then one row for each scalar column."""
         self.channels = tuple(channels)
         self.time: NDArray[np.float64] = table[0]
-        self._table = table
+        self.table = table
         self._places: dict[str, tuple[int, int]] = {}
         first = 1
         for channel in channels:
@@ -61,11 +62,11 @@ class Result(Mapping[str, NDArray[np.float64]]):
     def __getitem__(self, name: str) -> NDArray[np.float64]:
         if name in self._places:
             first, width = self._places[name]
-            return self._table[first] if width == 1 else self._table[first : first + width].T
+            return self.table[first] if width == 1 else self.table[first : first + width].T
         whole, _, index = str(name).removesuffix("]").rpartition("[")
         first, width = self._places.get(whole, (0, 0))
         if index.isdecimal() and int(index) < width:
-            return self._table[first + int(index), :]
+            return self.table[first + int(index), :]
         if name == "time":
             return self.time
         raise KeyError(f"{quoted(name)} was not recorded{suggestion(str(name), self.columns)}")
@@ -80,7 +81,7 @@ class Result(Mapping[str, NDArray[np.float64]]):
         if not isinstance(other, Result):
             return NotImplemented
         same_names = self._places == other._places
-        return same_names and np.array_equal(self._table, other._table)
+        return same_names and np.array_equal(self.table, other.table)
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.time)} rows of {', '.join(self) or 'no signal'}>"
@@ -89,7 +90,7 @@ class Result(Mapping[str, NDArray[np.float64]]):
         """Write a table whose numbers read back exactly. The first column is `time`."""
         with whole_file(path) as stream:
             stream.write(csv_header(self.columns))
-            stream.writelines(csv_rows(self._table))
+            stream.writelines(csv_rows(self.table))
 
     def plot(
         self, path: str | os.PathLike[str] | None = None, *, signals: Sequence[str] | None = None

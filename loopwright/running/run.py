@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from loopwright.backend.schedule import SAME_INSTANT, Status
-from loopwright.errors import ModelError, RunError, placed, quoted, refuse, suggestion
+from loopwright.backend.memory import SAME_INSTANT
+from loopwright.backend.schedule import Status
+from loopwright.compiler.bind import bind
+from loopwright.compiler.flatten import flatten
+from loopwright.errors import ModelError, Problem, RunError, quoted, refuse, suggestion
 from loopwright.expressions.rational import rational
 from loopwright.expressions.settings import Setting, plain, seconds
+from loopwright.model.diagram import Diagram
 from loopwright.running.blame import blame
 from loopwright.running.build import Build
 from loopwright.running.engine import Workspace
@@ -32,6 +36,7 @@ class Run:
 
     def __init__(self, build: Build, stop: Setting | None) -> None:
         self._build = build
+        self._stop_setting = stop
         self._extent = extent_of(build, stop)
         self._workspace = Workspace(build.engine, self._extent.step, build.timing.record)
         self._workspace.set(stop=self.stop)
@@ -97,31 +102,41 @@ class Run:
 
         A change that is refused, such as one to a width or a period, changes nothing.
         """
+        old = self._build
+        self._retune(old.with_values(old.rebound(parameters)), ", ".join(map(quoted, parameters)))
+
+    def set_diagram(self, diagram: Diagram) -> None:
+        """Like `set_parameters`, but take all numbers from an edited form of the diagram."""
+        problems: list[Problem] = []
+        flat = flatten(diagram, problems)
+        bound = bind(flat, {}, problems)
+        refuse(problems)
+        self._retune(self._build.with_values(bound, flat), "the edit")
+
+    def _retune(self, new: Build | None, cause: str) -> None:
         self._check(Status.BUSY)
         old, workspace = self._build, self._workspace
-        new = old.with_values(old.rebound(parameters))
         if new is None or not new.timing.steps_like(old.timing):
             raise ModelError(
-                f"changing {', '.join(map(quoted, parameters))} changes a width, rate or mode, "
-                "which a run in progress cannot do; start a new run",
+                f"{cause} changes the wiring or a width, rate or mode, which a run in progress "
+                "cannot follow; start a new run",
                 file=old.flat.file,
             )
+        stop = extent_of(new, self._stop_setting).stop
         workspace["parameters"][:] = new.bound.parameters
         if (status := workspace.call("prepare")) is not Status.BUSY:
             error = blame(workspace, status)
             workspace["parameters"][:] = old.bound.parameters
             workspace.call("prepare")
             refuse(error.problems)
-        self._build = new
+        self._build, self._extent = new, self._extent._replace(stop=stop)
+        workspace.set(stop=self.stop)
 
     def step(
         self, duration: Setting, inputs: Mapping[str, ArrayLike] | None = None
     ) -> dict[str, Any]:
         """Set the inputs, go on by exactly `duration`, and give the `outputs`. No row is kept."""
-        try:
-            span = seconds(plain(duration), {}, zero=True)
-        except ModelError as error:
-            refuse(placed(error, key="duration"))
+        span = _span(duration, "duration")
         if self._finished:
             raise ModelError(f"the run ended at t = {self.stop:g} s", file=self._build.flat.file)
         if inputs:
@@ -136,16 +151,17 @@ class Run:
         self._finished = self.time * (1 + SAME_INSTANT) >= self.stop
         return self.outputs
 
-    def advance(self, until: float = math.inf) -> Result:
+    def advance(self, until: Setting = math.inf) -> Result:
         """Go on for a moment of computing, and give the rows that it recorded.
 
         It rests at the first instant from `until` on, if it gets that far. It never cuts a step
         short, so the rows of all calls together are those of one whole run.
         """
+        pause = until if isinstance(until, float) and until >= 0 else float(_span(until, "until"))
         columns = 1 + self._workspace["outputs"].size
         rows = min(self._build.engine.instants_per_call, max(1, _NUMBERS_PER_CHUNK // columns))
         table = np.empty((columns, rows))
-        self._record_into(table, math.inf if until >= self.stop else until)
+        self._record_into(table, math.inf if pause >= self.stop else pause)
         if not self._finished:
             self._go(table)
         return Result(self.channels, table[:, : int(self._workspace.get("row"))].copy())
@@ -190,3 +206,10 @@ class Run:
 def _places(channels: tuple[Channel, ...]) -> dict[str, slice]:
     end = 0
     return {channel.name: slice(end, end := end + channel.width) for channel in channels}
+
+
+def _span(setting: Setting, key: str) -> Fraction:
+    try:
+        return seconds(plain(setting), {}, zero=True)
+    except ModelError as error:
+        raise ModelError(error.problems[0].message, key=key) from None

@@ -19,7 +19,8 @@ class Simulator:
 
     It takes the diagram as it is now; later edits do not reach it. Wherever `parameters` are
     taken, a key is a top-level parameter's name, or ``path.key`` for that of a block or subsystem.
-    `probes` are further wires to record, such as ``controller/surface.s``.
+    `probes` are further wires to record, such as ``controller/surface.s``. With `reuse`, a
+    diagram that differs from that simulator's only in numbers is not compiled again.
     """
 
     def __init__(
@@ -28,9 +29,12 @@ class Simulator:
         *,
         parameters: Mapping[str, Setting] | None = None,
         probes: Sequence[str] = (),
+        reuse: Simulator | None = None,
     ) -> None:
         probes = [probes] if isinstance(probes, str) else probes
-        self._build = Build.of(diagram, parameters or {}, probes)
+        self._build: Build = Build.of(
+            diagram, parameters or {}, probes, reuse._build if reuse else None
+        )
         self._variant = self._build
         """The last build for parameters that changed the structure."""
 

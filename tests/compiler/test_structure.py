@@ -39,6 +39,7 @@ def test_elements_of_one_vector_may_feed_each_other():
     "rates",
     [
         {"f": Expression(variables=["x"], expression="[x[1], 1 - x[0]]", inputs=["x"])},
+        {"f": Expression(variables=["x"], expression="[x[1:2], 1 - dot(x, [1, 0])]", inputs=["x"])},
         {
             "parts": Demux(inputs=["x"]),
             "force": Expression(variables=["p"], expression="1 - p", inputs=["parts.y0"]),
@@ -181,3 +182,47 @@ def test_scopes_are_recorded_at_any_depth():
         return lw.Subsystem(blocks={"t": Clock(), **{n: lw.Scope(inputs=["t"]) for n in names}})
 
     assert list(run(a=watched("own", "twin"), b=watched("twin"))) == ["own", "a/twin", "b/twin"]
+
+
+def test_a_scalar_state_widens_to_its_limits():
+    result = run(one=Constant(value=1), x=Integrator(upper=[0.2, 0.5], inputs=["one"]), y=out("x"))
+    assert list(result["y"][-1]) == [0.2, 0.5]
+
+
+def test_changing_one_use_of_a_subsystem_leaves_the_other():
+    shared = box(Gain(gain=2, inputs=["u"]))
+    model = diagram(a=shared, b=shared)
+    model.change("a/it", gain=5)
+    assert (model["a/it"].gain, model["b/it"].gain) == (5, 2)
+
+
+def test_a_bare_subsystem_passes_on_an_initial_value():
+    inside = {
+        "t": Clock(),
+        "h": ZeroOrderHold(initial=7, inputs=["t"]),
+        "bare": lw.Subsystem(blocks={"u": lw.Inport(), "y": out("u")}, inputs=["h"]),
+        "y": out("bare"),
+    }
+    assert run(sub=lw.Subsystem(blocks=inside, period=0.4, offset=0.2), y=out("sub"))["y"][0] == 7
+
+
+def test_a_subsystems_offset_needs_a_period():
+    problem = refusal(
+        diagram(
+            t=Clock(), sub=box(Gain(gain=1, period=0.4, inputs=["u"]), offset=0.1, inputs=["t"])
+        )
+    )
+    assert (problem.block, problem.key) == ("sub", "offset")
+
+
+def test_a_period_from_a_list_is_exact():
+    result = run(
+        {"stop": 0.6},
+        {"Ts": [0.1, 0.2]},
+        a=Clock(period="3*Ts[0]"),
+        b=Clock(period=0.3),
+        both=Sum(signs="++", inputs=["a", "b"]),
+        late=UnitDelay(inputs=["both"]),
+        y=out("late"),
+    )
+    assert list(result["y"]) == [0, 0, 0.6]

@@ -33,7 +33,7 @@ class Interpreter:
         }
         kinds = (Integrator, UnitDelay, DiscreteIntegrator)
         self.states = {n: b.initial for n, b in self.blocks.items() if isinstance(b, kinds)}
-        self.held = {name: self.blocks[name].initial_output() for name in self.clocks}
+        self.held = {name: getattr(self.blocks[name], "initial", 0.0) for name in self.clocks}
         self.flowing = [name for name in self.states if name not in self.clocks]
 
     def call(self, name, method, t, states, due, jump_time):

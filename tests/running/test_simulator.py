@@ -188,7 +188,16 @@ def test_a_run_that_leaves_the_finite_numbers_names_the_first_block(blocks, time
 
 
 def test_a_branch_that_is_not_taken_may_be_infinite():
-    assert run(f=Expression(expression="where(t > 0, 1/t, 0)"), y=out("f"))["y"][0] == 0
+    unused, guarded = Expression(expression="1/t"), Expression(expression="where(t > 0, 1/t, 0)")
+    assert run(a=unused, f=guarded, y=out("f"))["y"][0] == 0
+
+
+def test_the_stop_time_follows_its_parameter():
+    running = lw.Simulator(diagram(FIXED | {"stop": "T"}, {"T": 1}, t=Clock(), y=out("t"))).start(
+        None
+    )
+    running.set_parameters({"T": 2})
+    assert running.advance("5/2").time[-1] == 2
 
 
 def test_a_result_gives_arrays_exact_csv_and_a_figure(tmp_path):

@@ -121,3 +121,38 @@ def test_a_diagram_with_no_state_or_step_still_shows_its_curves():
 def test_a_period_too_short_to_tell_apart_is_refused():
     with pytest.raises(lw.ModelError, match="too short"):
         lw.Simulator(diagram(t=Clock(period=1e-30), y=out("t"))).start(None)
+
+
+@pytest.mark.parametrize("period", ["0.1", "2*pi/100"])
+def test_a_jump_that_is_worked_out_in_floats_still_falls_on_its_tick(period):
+    ticks = np.arange(1, 60)
+    result = run(
+        {"stop": "60*T"},
+        {"T": period, "k": ticks},
+        sampled=Expression(expression="t >= k*T", period="T"),
+        flowing=Expression(expression="t - k*T >= 0"),
+        a=out("sampled"),
+        b=out("flowing"),
+    )
+    for name in "ab":
+        first = result.time[np.argmax(result[name], axis=0)]
+        np.testing.assert_allclose(first, ticks * (0.1 if period == "0.1" else math.pi / 50))
+
+
+def test_steps_of_rounded_lengths_do_not_move_a_tick():
+    for k in range(1, 20):
+        model = diagram(
+            u=Step(time=f"{k}/10"),
+            h=ZeroOrderHold(period=0.1, inputs=["u"]),
+            x=Integrator(inputs=["h"]),
+            y=out("x"),
+        )
+        running = lw.Simulator(model).start()
+        for duration in np.diff(np.linspace(0, 2, 21)):
+            outputs = running.step(duration)
+        assert outputs["y"] == pytest.approx(2 - k / 10)
+
+
+def test_record_does_not_decide_whether_a_run_fails():
+    with pytest.raises(lw.RunError, match=r"t = 0\.5 s"):
+        run(FIXED | {"record": 0.2}, f=Expression(expression="1/(t - 0.5)"), y=out("f"))

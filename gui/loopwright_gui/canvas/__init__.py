@@ -1,0 +1,1 @@
+"""Drawing a sheet, and turning mouse gestures into edits."""

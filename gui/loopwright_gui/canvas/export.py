@@ -1,0 +1,60 @@
+"""A sheet as an image file."""
+
+from pathlib import Path
+
+from PySide6.QtCore import QBuffer, QMarginsF, QRectF, QSize
+from PySide6.QtGui import QImage, QPageSize, QPaintDevice, QPainter, QPdfWriter
+from PySide6.QtSvg import QSvgGenerator
+
+import loopwright as lw
+from loopwright_gui.canvas.scene import Scene
+from loopwright_gui.theme import LIGHT, theme
+
+_LONGEST_SIDE = 16_000
+
+
+def export_sheet(scene: Scene, path: Path) -> None:
+    """Write SVG, PDF or PNG, in the light colours and with nothing selected."""
+    area = scene.itemsBoundingRect().adjusted(-10, -10, 10, 10)
+    buffer = QBuffer()
+    buffer.open(QBuffer.OpenModeFlag.WriteOnly)
+    match path.suffix.lower():
+        case ".svg":
+            svg = QSvgGenerator()
+            svg.setOutputDevice(buffer)
+            svg.setSize(area.size().toSize())
+            svg.setViewBox(QRectF(0, 0, area.width(), area.height()))
+            _render(scene, area, svg)
+        case ".pdf":
+            pdf = QPdfWriter(buffer)
+            exact = QPageSize.SizeMatchPolicy.ExactMatch
+            pdf.setPageSize(QPageSize(area.size() * 0.75, QPageSize.Unit.Point, "", exact))
+            pdf.setPageMargins(QMarginsF())
+            _render(scene, area, pdf)
+        case ".png":
+            scale = min(2.0, _LONGEST_SIDE / max(area.width(), area.height()))
+            image = QImage(
+                (area.size() * scale).toSize().expandedTo(QSize(1, 1)), QImage.Format.Format_RGB32
+            )
+            image.fill(LIGHT.paper)
+            _render(scene, area, image)
+            image.save(buffer, "PNG")  # type: ignore[call-overload]
+        case _:
+            raise lw.ModelError("the name must end in .svg, .pdf or .png", file=path)
+    with lw.whole_file(path) as stream:
+        stream.write(bytes(buffer.data().data()))
+
+
+def _render(scene: Scene, area: QRectF, device: QPaintDevice) -> None:
+    chosen, colours = scene.selected_names(), theme.colours
+    scene.clearSelection()
+    theme.colours = LIGHT
+    try:
+        scene.refresh()
+        with QPainter(device) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            scene.render(painter, QRectF(0, 0, device.width(), device.height()), area)
+    finally:
+        theme.colours = colours
+        scene.refresh()
+        scene.select(chosen)

@@ -1,0 +1,229 @@
+"""What a drag does. Each gesture is one object, from the press until release or Escape."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QPainterPath
+
+import loopwright as lw
+from loopwright_gui.canvas import routing
+from loopwright_gui.canvas.geometry import GRID, Point, Terminal, snap
+from loopwright_gui.canvas.items import BlockItem, NoteItem, Port, WireItem
+from loopwright_gui.canvas.painting import pen, polyline
+from loopwright_gui.theme import theme
+
+if TYPE_CHECKING:
+    from loopwright_gui.canvas.view import Canvas
+
+
+def on_grid(point: QPointF) -> Point:
+    """The nearest grid point."""
+    return snap(point.x()), snap(point.y())
+
+
+class Gesture:
+    """The model is changed only by `finish`, so `cancel` has just the picture to put back."""
+
+    def __init__(self, canvas: Canvas, origin: QPointF) -> None:
+        self.canvas, self.scene, self.origin = canvas, canvas.sheet_scene, origin
+
+    def move(self, point: QPointF) -> None:
+        """The pointer has been dragged here."""
+
+    def finish(self, point: QPointF) -> None:
+        """The button was released after a drag."""
+
+    def click(self) -> None:
+        """The button was released without a drag."""
+        self.cancel()
+
+    def cancel(self) -> None:
+        """Take away whatever the gesture drew."""
+
+
+class Pan(Gesture):
+    """Slides the canvas."""
+
+    def move(self, point: QPointF) -> None:
+        self.canvas.slide(point - self.origin)
+
+
+class RubberBand(Gesture):
+    """Selects what a rectangle touches."""
+
+    def __init__(self, canvas: Canvas, origin: QPointF) -> None:
+        super().__init__(canvas, origin)
+        self._before = self.scene.selectedItems()
+        fill = QColor(f"#22{theme.colours.accent[1:]}")
+        self._band = self.scene.addRect(QRectF(), pen(theme.colours.accent, 0), fill)
+        self._band.setZValue(9)
+
+    def move(self, point: QPointF) -> None:
+        self._band.setRect(QRectF(self.origin, point).normalized())
+        area = QPainterPath()
+        area.addRect(self._band.rect())
+        self.scene.blockSignals(True)
+        self.scene.setSelectionArea(area)
+        for item in self._before:
+            item.setSelected(True)
+        self.scene.blockSignals(False)
+
+    def finish(self, point: QPointF) -> None:
+        self.cancel()
+
+    def cancel(self) -> None:
+        self.scene.removeItem(self._band)
+        self.scene.selectionChanged.emit()
+
+
+class Move(Gesture):
+    """Drags the selected blocks and notes, with their wires following."""
+
+    def __init__(self, canvas: Canvas, origin: QPointF, pressed: BlockItem | NoteItem) -> None:
+        super().__init__(canvas, origin)
+        self._pressed = pressed
+        self._names = set(self.scene.selected_names())
+        items = [i for i in self.scene.selectedItems() if isinstance(i, BlockItem | NoteItem)]
+        self._starts = [(item, item.pos()) for item in items]
+        self._by = (0, 0)
+
+    def move(self, point: QPointF) -> None:
+        if (by := on_grid(point - self.origin)) != self._by:
+            self._by = by
+            for item, start in self._starts:
+                item.setPos(start + QPointF(*by))
+            self.scene.reroute(self._names, dragging=True)
+            self.canvas.highlight(self._wire_under())
+
+    def finish(self, point: QPointF) -> None:
+        self.canvas.highlight(None)
+        if self._by != (0, 0):
+            self.canvas.commands.move(self._by, self._wire_under())
+        self.scene.reroute(self._names, afresh=True)
+
+    def click(self) -> None:
+        if isinstance(self._pressed, BlockItem) and len(self._starts) > 1:
+            self.scene.select([self._pressed.name])
+
+    def cancel(self) -> None:
+        self.move(self.origin)
+        self.finish(self.origin)
+
+    def _wire_under(self) -> WireItem | None:
+        item = self._pressed
+        if len(self._starts) != 1 or not isinstance(item, BlockItem):
+            return None
+        loose = len(item.open_ports) == len(item.ports()) and item.face.inputs and item.face.outputs
+        return self.canvas.wire_at(item.pos(), GRID + 2) if loose else None
+
+
+class Connect(Gesture):
+    """Draws a wire: from an output, from an open input, or by picking up the end of one."""
+
+    def __init__(
+        self, canvas: Canvas, origin: QPointF, port: Port, branch_of: WireItem | None = None
+    ) -> None:
+        super().__init__(canvas, origin)
+        self._lifted = self.scene.wires.get(port)
+        carried = branch_of or self._lifted
+        self._port = carried.source if carried else port
+        self._source: Port | lw.Wire = carried.wire if carried else port
+        self._start = self._terminal(self._port)
+        if branch_of is not None:
+            self._start = Terminal(on_grid(origin), self._start.outwards)
+        self._line = self.scene.addPath(
+            QPainterPath(), pen(theme.colours.accent, 1.6, Qt.PenStyle.DashLine)
+        )
+        self._line.setZValue(9)
+
+    def move(self, point: QPointF) -> None:
+        other = self._partner(point)
+        end = Terminal(on_grid(point), (-1, 0) if not self._port.is_input else (1, 0))
+        if isinstance(other, Port) and other in self.scene.blocks[other.block].ports():
+            end = self._terminal(other)
+        ends = (end, self._start) if self._port.is_input else (self._start, end)
+        path = polyline(routing.plain(*ends))
+        if other is not None:
+            path.addEllipse(QPointF(*end.at), 5, 5)
+        self._line.setPath(path)
+        if self._lifted is not None:
+            self._lifted.hide()
+
+    def finish(self, point: QPointF) -> None:
+        other, commands = self._partner(point), self.canvas.commands
+        self.cancel()
+        lifted = self._lifted.target if self._lifted else None
+        if other is None and lifted is not None:
+            commands.disconnect(lifted)
+        elif other is not None and self._port.is_input:
+            commands.connect(other, self._port)
+        elif isinstance(other, Port) and other != lifted:
+            commands.connect(self._source, other, lifted)
+
+    def click(self) -> None:
+        self.cancel()
+        if wire := self.canvas.wire_at(self.origin):
+            self.canvas.choose_wire(wire)
+
+    def cancel(self) -> None:
+        self.scene.removeItem(self._line)
+        if self._lifted is not None:
+            self._lifted.show()
+
+    def _terminal(self, port: Port) -> Terminal:
+        return self.scene.blocks[port.block].terminal(port)
+
+    def _partner(self, point: QPointF) -> Port | lw.Wire | None:
+        """What the free end would join: a port, a block's first free port, or a wire."""
+        wants_input = not self._port.is_input
+        port, item = self.canvas.port_at(point, wants_input), self.canvas.item_at(point)
+        if port is not None:
+            return port
+        if isinstance(item, BlockItem) and item.name != self._port.block:
+            ports = [each for each in item.ports() if each.is_input == wants_input]
+            free = [each for each in ports if each in item.open_ports or not wants_input]
+            if not free and wants_input and item.block.any_number_of_inputs:
+                return Port(item.name, f"u{len(ports)}", True)
+            return free[0] if free else None
+        wire = None if wants_input else self.canvas.wire_at(point)
+        return wire.wire if wire else None
+
+
+class Reroute(Gesture):
+    """Drags one segment of a wire sideways."""
+
+    def __init__(self, canvas: Canvas, origin: QPointF, wire: WireItem) -> None:
+        super().__init__(canvas, origin)
+        self._wire, self._corners = wire, wire.corners
+        self._ends = [self.scene.blocks[p.block].terminal(p) for p in (wire.source, wire.target)]
+        _, self._segment = wire.nearest_segment(origin)
+
+    def move(self, point: QPointF) -> None:
+        start, end = self._ends
+        self._wire.set_corners(routing.through(start, end, self._turns(point)))
+
+    def finish(self, point: QPointF) -> None:
+        self.cancel()
+        self.canvas.commands.route(self._wire.target, self._turns(point))
+
+    def click(self) -> None:
+        self.canvas.choose_wire(self._wire)
+
+    def cancel(self) -> None:
+        self._wire.set_corners(self._corners)
+
+    def _turns(self, point: QPointF) -> list[int]:
+        """The route with the segment moved. An end segment first gets a stub to stay behind."""
+        corners, k = list(self._corners), self._segment
+        first, last = ((x + 2 * GRID * dx, y + 2 * GRID * dy) for (x, y), (dx, dy) in self._ends)
+        a, b = first if k == 0 else corners[k], last if k == len(corners) - 2 else corners[k + 1]
+        x, y = on_grid(point)
+        level = corners[k][1] == corners[k + 1][1]
+        shifted = [(a[0], y), (b[0], y)] if level else [(x, a[1]), (x, b[1])]
+        path = routing.simplified([*corners[: k + 1], a, *shifted, b, *corners[k + 1 :]])
+        turns = [path[0][0]] if path[0][0] == path[1][0] else []
+        for corner in path[1:-1]:
+            turns.append(corner[len(turns) % 2])
+        return turns if len(turns) % 2 else [*turns, path[-1][0]]

@@ -1,0 +1,213 @@
+"""What stands on the canvas: blocks, wires and notes. They only draw."""
+
+from __future__ import annotations
+
+import itertools
+from typing import NamedTuple
+
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import (
+    QColor,
+    QFontMetricsF,
+    QPainter,
+    QPainterPath,
+    QPainterPathStroker,
+    QPolygonF,
+)
+from PySide6.QtWidgets import (
+    QGraphicsItem,
+    QGraphicsSimpleTextItem,
+    QStyleOptionGraphicsItem,
+    QWidget,
+)
+
+import loopwright as lw
+from loopwright_gui.canvas import painting
+from loopwright_gui.canvas.geometry import Face, Point, Terminal, elided
+from loopwright_gui.canvas.painting import font, pen
+from loopwright_gui.canvas.routing import Box
+from loopwright_gui.theme import theme
+
+_SELECTABLE = QGraphicsItem.GraphicsItemFlag.ItemIsSelectable
+_LEAST_ZOOM_FOR_DETAIL = 0.3
+
+
+class Port(NamedTuple):
+    """One end of a wire."""
+
+    block: str
+    name: str
+    is_input: bool
+
+
+class BlockItem(QGraphicsItem):
+    """A block and its name."""
+
+    def __init__(self, name: str, block: lw.Block, face: Face) -> None:
+        super().__init__()
+        self.name, self.block = name, block
+        self.faulty = False
+        self.open_ports: frozenset[Port] = frozenset()
+        self.setFlag(_SELECTABLE)
+        self.setZValue(1)
+        self.set_face(face)
+
+    def set_face(self, face: Face) -> None:
+        """Take another outline."""
+        self.prepareGeometryChange()
+        self.face = face
+        self._outline = painting.outline(face)
+        self.body = painting.body(face)
+        width, (x, y) = (
+            QFontMetricsF(font(11)).horizontalAdvance(elided(self.name)),
+            face.name_offset,
+        )
+        self.label = QRectF(x - width / 2 - 1, y - 7, width + 2, 14)
+        self._bounds = self.body.adjusted(-10, -10, 10, 10).united(self.label)
+
+    @property
+    def at(self) -> Point:
+        """Its centre."""
+        return round(self.x()), round(self.y())
+
+    def boxes(self) -> tuple[Box, Box]:
+        """Its body and its name, on the canvas."""
+        body, label = (area.translated(self.pos()).getCoords() for area in (self.body, self.label))
+        return body, label  # type: ignore[return-value]
+
+    def ports(self) -> list[Port]:
+        """Its inputs and outputs."""
+        sides = (self.face.inputs, True), (self.face.outputs, False)
+        return [Port(self.name, name, is_input) for names, is_input in sides for name in names]
+
+    def terminal(self, port: Port) -> Terminal:
+        """Where a port is on the canvas."""
+        (x, y), outwards = self._local(port)
+        return Terminal((x + self.at[0], y + self.at[1]), outwards)
+
+    def boundingRect(self) -> QRectF:
+        return self._bounds
+
+    def shape(self) -> QPainterPath:
+        path = QPainterPath()
+        path.addRect(self.body)
+        path.addRect(self.label)
+        path.setFillRule(Qt.FillRule.WindingFill)
+        return path
+
+    def paint(
+        self, painter: QPainter, option: QStyleOptionGraphicsItem, widget: QWidget | None = None
+    ) -> None:
+        colours = theme.colours
+        edge = (
+            colours.accent if self.isSelected() else colours.error if self.faulty else colours.ink
+        )
+        unknown = isinstance(self.block, lw.Placeholder)
+        style = Qt.PenStyle.DashLine if unknown else Qt.PenStyle.SolidLine
+        painter.setPen(pen(edge, 2.4 if self.isSelected() else 1.3, style))
+        painter.setBrush(QColor(edge if self.face.shape == "bar" else colours.block))
+        painter.drawPath(self._outline)
+        if painter.worldTransform().m11() < _LEAST_ZOOM_FOR_DETAIL:
+            return
+        if isinstance(self.block, lw.Subsystem):
+            painter.setPen(pen(edge, 1))
+            painter.setBrush(Qt.BrushStyle.NoBrush)
+            right, bottom = self.body.right() + 3, self.body.bottom() + 3
+            shadow = [(right, self.body.top() + 5), (right, bottom), (self.body.left() + 5, bottom)]
+            painter.drawPath(painting.polyline(shadow))
+        painting.paint_inside(painter, self.face, colours)
+        painter.setFont(font(11))
+        painter.setPen(pen(colours.error if self.faulty else colours.ink))
+        painter.drawText(
+            self.label, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextDontClip, elided(self.name)
+        )
+        painter.setPen(pen(colours.faint, 1.3))
+        for port in self.open_ports if widget is not None else ():
+            (x, y), (dx, dy) = self._local(port)
+            tip, tail = (1, 7) if port.is_input else (7, 1)
+            wings = [(x + dx * tail + dy * side, y + dy * tail + dx * side) for side in (-4, 4)]
+            painter.drawPath(painting.polyline([wings[0], (x + dx * tip, y + dy * tip), wings[1]]))
+
+    def _local(self, port: Port) -> Terminal:
+        if port.is_input:
+            return self.face.input(self.face.inputs.index(port.name))
+        return self.face.output(self.face.outputs.index(port.name))
+
+
+class WireItem(QGraphicsItem):
+    """The wire into one input."""
+
+    def __init__(self, source: Port, target: Port, wire: lw.Wire) -> None:
+        super().__init__()
+        self.source, self.target, self.wire = source, target, wire
+        self.corners: list[Point] = []
+        self.ends: object = None
+        """What the route was made from, to tell when it must be made again."""
+        self.junctions: list[Point] = []
+        self.marked = False
+        self.colour, self.source_width = theme.colours.ink, 1
+        self._path, self._bounds = QPainterPath(), QRectF()
+        self.setFlag(_SELECTABLE)
+
+    def set_corners(self, corners: list[Point]) -> None:
+        """Take another route."""
+        if corners != self.corners:
+            self.prepareGeometryChange()
+            self.corners = corners
+            (x0, y0), (x1, y1) = corners[-2:]
+            dx, dy = (x1 > x0) - (x1 < x0), (y1 > y0) - (y1 < y0)
+            self._path = painting.polyline([*corners[:-1], (x1 - 6 * dx, y1 - 6 * dy)])
+            wings = [QPointF(x1 - 9 * dx + side * dy, y1 - 9 * dy + side * dx) for side in (-4, 4)]
+            self._arrow = QPolygonF([QPointF(x1, y1), *wings])
+            self._tag = QRectF(x1 - 20 * dx + 14 * abs(dy) - 20, y1 - 20 * dy - 14, 40, 12)
+            self._bounds = self._path.boundingRect().adjusted(-12, -12, 12, 12).united(self._tag)
+
+    def nearest_segment(self, point: QPointF) -> tuple[float, int]:
+        """The distance to the wire, and the number of the segment that is that near."""
+
+        def distance(a: Point, b: Point) -> float:
+            gaps = (
+                max(min(a[k], b[k]) - v, v - max(a[k], b[k]), 0)
+                for k, v in enumerate((point.x(), point.y()))
+            )
+            return float(sum(gaps))
+
+        return min((distance(*ends), k) for k, ends in enumerate(itertools.pairwise(self.corners)))
+
+    def boundingRect(self) -> QRectF:
+        return self._bounds
+
+    def shape(self) -> QPainterPath:
+        return QPainterPathStroker(pen("black", 9)).createStroke(self._path)
+
+    def paint(
+        self, painter: QPainter, option: QStyleOptionGraphicsItem, widget: QWidget | None = None
+    ) -> None:
+        painter.setBrush(Qt.BrushStyle.NoBrush)
+        if self.isSelected() or self.marked:
+            painter.strokePath(self._path, pen(f"#55{theme.colours.accent[1:]}", 8))
+        is_vector = self.source_width > 1 and self.wire.index is None
+        painter.strokePath(self._path, pen(self.colour, 2.8 if is_vector else 1.3))
+        if painter.worldTransform().m11() < _LEAST_ZOOM_FOR_DETAIL:
+            return
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(QColor(self.colour))
+        painter.drawPolygon(self._arrow)
+        for x, y in self.junctions:
+            painter.drawEllipse(QPointF(x, y), 3.4, 3.4)
+        if self.wire.index is not None:
+            painter.setPen(pen(theme.colours.faint))
+            painter.setFont(font(10))
+            painter.drawText(self._tag, Qt.AlignmentFlag.AlignCenter, f"[{self.wire.index}]")
+
+
+class NoteItem(QGraphicsSimpleTextItem):
+    """Plain text."""
+
+    def __init__(self, text: str, at: tuple[float, float]) -> None:
+        super().__init__(text)
+        self.setPos(*at)
+        self.setFont(font(13))
+        self.setBrush(QColor(theme.colours.faint))
+        self.setFlag(_SELECTABLE)
+        self.setZValue(2)

@@ -1,0 +1,133 @@
+"""Drawing a block's face, for the canvas and for the palette."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPainterPath, QPen, QPolygonF
+
+from loopwright_gui.canvas.geometry import Face
+from loopwright_gui.theme import Colours
+
+_CENTRED = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextDontClip
+
+
+@cache
+def font(pixels: int) -> QFont:
+    """The application's font, at a size that scales with the canvas."""
+    scaled = QFont()
+    scaled.setPixelSize(pixels)
+    scaled.setHintingPreference(QFont.HintingPreference.PreferNoHinting)
+    return scaled
+
+
+def pen(colour: str, width: float = 1.3, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> QPen:
+    """A pen with round joints."""
+    return QPen(QColor(colour), width, style, Qt.PenCapStyle.FlatCap, Qt.PenJoinStyle.RoundJoin)
+
+
+def polyline(points: Sequence[tuple[float, float]]) -> QPainterPath:
+    """A path through the points, broken at any that is not finite."""
+    path, drawing = QPainterPath(), False
+    for x, y in points:
+        finite = math.isfinite(x) and math.isfinite(y)
+        if finite:
+            (path.lineTo if drawing else path.moveTo)(x, y)
+        drawing = finite
+    return path
+
+
+def body(face: Face) -> QRectF:
+    """The rectangle that a face fills."""
+    width, height = face.size
+    return QRectF(-width / 2, -height / 2, width, height)
+
+
+def outline(face: Face) -> QPainterPath:
+    """A face's edge."""
+    path, box = QPainterPath(), body(face)
+    if face.shape == "triangle":
+        tip = box.left() if face.flip else box.right()
+        path.addPolygon(
+            QPolygonF([QPointF(-tip, box.top()), QPointF(tip, 0), QPointF(-tip, box.bottom())])
+        )
+        path.closeSubpath()
+    elif face.shape == "circle":
+        path.addEllipse(box)
+    elif face.shape == "bar":
+        path.addRect(box.adjusted(7, 0, -7, 0))
+    else:
+        radius = 10 if face.shape == "tag" else 3
+        path.addRoundedRect(box, radius, radius)
+    return path
+
+
+def paint_inside(painter: QPainter, face: Face, colours: Colours) -> None:
+    """The port labels, and the curve, fraction or text between them."""
+    left, right = face.margins[::-1] if face.flip else face.margins
+    area = body(face).adjusted(left + 5, 4, -right - 5, -4)
+    if face.shape == "triangle":
+        area = area.adjusted(
+            area.width() * 0.3 * face.flip, 0, -area.width() * 0.3 * (not face.flip), 0
+        )
+    painter.setBrush(Qt.BrushStyle.NoBrush)
+    _paint_labels(painter, face, colours)
+    if face.icon.curve:
+        _paint_curve(painter, face.icon.curve, area.adjusted(2, 3, -2, -3), colours)
+        return
+    painter.setPen(pen(colours.ink, 1))
+    widest = max(QFontMetricsF(font(13)).horizontalAdvance(line) for line in face.lines)
+    size = 13 if widest <= area.width() else max(7, int(13 * area.width() / widest))
+    painter.setFont(font(size))
+    pitch, middle = 20 if face.icon.under else 15, area.center().x()
+    for row, line in enumerate(face.lines):
+        y = (row - (len(face.lines) - 1) / 2) * pitch
+        painter.drawText(QRectF(middle, y, 0, 0).adjusted(-1, -1, 1, 1), _CENTRED, line)
+    if face.icon.under:
+        half = min(widest + 8, area.width()) / 2
+        painter.drawLine(QPointF(middle - half, 0), QPointF(middle + half, 0))
+
+
+def _paint_labels(painter: QPainter, face: Face, colours: Colours) -> None:
+    for labels, terminal, marks in zip(
+        face.labels, (face.input, face.output), (bool(face.icon.marks), False), strict=True
+    ):
+        painter.setFont(font(13 if marks else 10))
+        painter.setPen(pen(colours.ink if marks else colours.faint))
+        for index, label in enumerate(labels):
+            (x, y), (dx, dy) = terminal(index)
+            if face.shape == "bar":
+                painter.setPen(pen(colours.ink))
+                painter.drawLine(x, y, 0, y)
+            elif marks:
+                painter.drawText(QRectF(x - 10 * dx - 1, y - 10 * dy - 2, 2, 2), _CENTRED, label)
+            else:
+                side = Qt.AlignmentFlag.AlignLeft if dx < 0 else Qt.AlignmentFlag.AlignRight
+                box = QRectF(x + 4 if dx < 0 else x - 204, y - 10, 200, 19)
+                painter.drawText(box, side | Qt.AlignmentFlag.AlignVCenter, label)
+
+
+def _paint_curve(
+    painter: QPainter, curve: Sequence[tuple[float, float]], area: QRectF, colours: Colours
+) -> None:
+    finite = [point for point in curve if all(map(math.isfinite, point))]
+    if not finite:
+        return
+    (x0, x1), (y0, y1) = ((min(values), max(values)) for values in zip(*finite, strict=True))
+    area = area.adjusted(0, (spare := max(0.0, area.height() - 40) / 2), 0, -spare)
+
+    def scaled(x: float, y: float) -> tuple[float, float]:
+        across, up = (
+            (x - x0) / (x1 - x0) if x1 > x0 else 0.5,
+            (y - y0) / (y1 - y0) if y1 > y0 else 0.5,
+        )
+        return area.left() + across * area.width(), area.bottom() - up * area.height()
+
+    if x0 < 0 < x1 and y0 < 0 < y1:
+        x, y = scaled(0, 0)
+        painter.setPen(pen(colours.grid, 1))
+        painter.drawLine(QPointF(area.left(), y), QPointF(area.right(), y))
+        painter.drawLine(QPointF(x, area.top()), QPointF(x, area.bottom()))
+    painter.setPen(pen(colours.ink, 1.3 if len(curve) < 150 else 0.9))
+    painter.drawPath(polyline([scaled(x, y) if x == x else (x, y) for x, y in curve]))

@@ -1,0 +1,308 @@
+"""The items for one sheet, kept in step with the document."""
+
+from __future__ import annotations
+
+import html
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from fractions import Fraction
+
+from PySide6.QtCore import QRectF, Signal
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QGraphicsScene
+
+import loopwright as lw
+from loopwright_gui.canvas.auto_layout import Link, Spot, arrange
+from loopwright_gui.canvas.geometry import Face, snap
+from loopwright_gui.canvas.items import BlockItem, NoteItem, Port, WireItem
+from loopwright_gui.canvas.routing import Router
+from loopwright_gui.document.checker import Checker, icon_of
+from loopwright_gui.document.document import Document
+from loopwright_gui.theme import theme
+
+# Up to this size all wires are routed afresh, so the picture depends on the file alone.
+_MOST_WIRES_REDONE = 80
+_SEARCH_STEPS, _SEARCH_STEPS_WHILE_DRAGGING = 60_000, 2_500
+
+
+class Scene(QGraphicsScene):
+    """Shows the sheet at `path`."""
+
+    entered = Signal()
+    restyled = Signal()
+
+    def __init__(self, document: Document, checker: Checker) -> None:
+        super().__init__(document)
+        self.setItemIndexMethod(QGraphicsScene.ItemIndexMethod.NoIndex)
+        self.document, self.checker = document, checker
+        self.path = ""
+        self.blocks: dict[str, BlockItem] = {}
+        self.wires: dict[Port, WireItem] = {}
+        self.notes: list[NoteItem] = []
+        self.legend: dict[str, str] = {}
+        """The colour of each rate on the sheet."""
+        self._router = Router()
+        self._suggested: dict[str, Spot] = {}
+        """Places for the blocks that the file gives none. They go into it with the next edit."""
+        self._seen: object = None
+        document.changed.connect(self._follow)
+        document.replaced.connect(self.enter)
+        checker.checked.connect(self.refresh)
+        theme.changed.connect(self.refresh)
+
+    @property
+    def sheet(self) -> lw.Sheet:
+        """The model of what is shown."""
+        return lw.Sheet(self.document.diagram, self.path)
+
+    def path_of(self, name: str) -> str:
+        """A block's path from the top diagram."""
+        return f"{self.path}/{name}" if self.path else name
+
+    def enter(self, path: str = "") -> None:
+        """Show another sheet, or raise a `ModelError` if it cannot be opened."""
+        lw.Sheet(self.document.diagram, path)
+        self.clearSelection()
+        self.blocks, self.wires, self.notes, self._suggested = {}, {}, [], {}
+        self.clear()
+        self.path, self._router = path, Router()
+        self.refresh()
+        self.entered.emit()
+
+    @contextmanager
+    def edit(self, label: str, gesture: object = None) -> Iterator[lw.Sheet]:
+        """An undoable edit of the sheet, which also fixes the places that were only suggested."""
+        with self.document.edit(label, gesture):
+            sheet = self.sheet
+            sheet.layout.update(
+                {
+                    name: {"at": spot.at, "flip": spot.flip or None}
+                    for name, spot in self._suggested.items()
+                    if name in self.blocks and sheet.layout.position(name) is None
+                }
+            )
+            yield sheet
+
+    def selected_names(self) -> list[str]:
+        """The selected blocks, in the sheet's order."""
+        return [name for name, item in self.blocks.items() if item.isSelected()]
+
+    def select(self, names: Iterable[str]) -> None:
+        """Select these blocks alone."""
+        self.blockSignals(True)
+        self.clearSelection()
+        for name in self.blocks.keys() & names:
+            self.blocks[name].setSelected(True)
+        self.blockSignals(False)
+        self.selectionChanged.emit()
+
+    def links(self) -> list[Link]:
+        """The wires, for laying out."""
+        return [
+            Link(
+                wire.source.block,
+                self.blocks[wire.source.block].face.outputs.index(wire.source.name),
+                target.block,
+                self.blocks[target.block].face.inputs.index(target.name),
+            )
+            for target, wire in self.wires.items()
+        ]
+
+    def refresh(self) -> None:
+        """Make the items agree with the model."""
+        sheet = self.sheet
+        self._seen = self._signature(sheet)
+        selection = self.selected_names()
+        self.blockSignals(True)
+        reshaped = self._sync_blocks(sheet)
+        rewired = self._sync_wires(sheet)
+        moved = self._sync_places(sheet) | reshaped
+        self.reroute(moved, afresh=bool(moved or rewired))
+        self._sync_notes(sheet)
+        self._restyle()
+        self.blockSignals(False)
+        self.restyled.emit()
+        if selection != self.selected_names():
+            self.selectionChanged.emit()
+
+    def reroute(
+        self, moved: Collection[str], *, afresh: bool = False, dragging: bool = False
+    ) -> None:
+        """Route the wires that the moved blocks affect."""
+        layout, router = self.sheet.layout, self._router
+        router.allowance = _SEARCH_STEPS_WHILE_DRAGGING if dragging else _SEARCH_STEPS
+        for name in moved:
+            router.set_block(name, *(self.blocks[name].boxes() if name in self.blocks else [None]))
+        few = not dragging and len(moved) <= _MOST_WIRES_REDONE
+        areas = [
+            QRectF(item.sceneBoundingRect()) for n in moved if few and (item := self.blocks.get(n))
+        ]
+        everything = afresh and len(self.wires) <= _MOST_WIRES_REDONE
+        stale = []
+        for target, wire in self.wires.items():
+            if dragging and target.block not in moved and wire.source.block not in moved:
+                continue
+            start, end = (self.blocks[port.block].terminal(port) for port in (wire.source, target))
+            ends = start, end, layout.route(target.block, target.name)
+            if everything or ends != wire.ends or any(map(wire.boundingRect().intersects, areas)):
+                router.remove(target)
+                wire.ends = ends
+                length = abs(start.at[0] - end.at[0]) + 3 * abs(start.at[1] - end.at[1])
+                stale.append(((ends[2] is None, length, target), wire, ends))
+        for _, wire, ends in sorted(stale, key=lambda entry: entry[0]):
+            wire.set_corners(router.route(wire.target, wire.source, *ends))
+        junctions = {net: router.junctions(net) for net in {wire.source for _, wire, _ in stale}}
+        for wire in self.wires.values():
+            if wire.source in junctions:
+                wire.junctions = [
+                    at for at in junctions[wire.source] if wire.boundingRect().contains(*at)
+                ]
+                wire.update()
+
+    def _follow(self) -> None:
+        path = self.path
+        while True:
+            try:
+                sheet = lw.Sheet(self.document.diagram, path)
+                break
+            except lw.ModelError:  # An undo has taken the subsystem away.
+                path = path.rpartition("/")[0]
+        if path != self.path:
+            self.enter(path)
+        elif self._signature(sheet) != self._seen:
+            self.refresh()
+
+    def _signature(self, sheet: lw.Sheet) -> object:
+        files = [list(linked.blocks.items()) for linked in sheet.diagram.linked.values()]
+        return list(sheet.blocks.items()), dict(sheet.owner.layout), files
+
+    def _sync_blocks(self, sheet: lw.Sheet) -> set[str]:
+        changed = self.blocks.keys() - sheet.blocks.keys()
+        for name in changed:
+            self.removeItem(self.blocks[name])
+        items = {}
+        for name, block in sheet.blocks.items():
+            item, face = self.blocks.get(name), self._face(sheet, name, block)
+            if item is None:
+                self.addItem(item := BlockItem(name, block, face))
+                changed.add(name)
+            elif (old := item.face) != face:
+                item.set_face(face)
+                if replace(old, icon=face.icon) != face or old.size != face.size:
+                    changed.add(name)
+            item.block, items[name] = block, item
+        self.blocks = items
+        return changed
+
+    def _face(self, sheet: lw.Sheet, name: str, block: lw.Block) -> Face:
+        findings, path, item = self.checker.findings, self.path_of(name), self.blocks.get(name)
+        evaluated = findings.report.evaluated.get(path)
+        if item is not None and evaluated is None and item.block is block:
+            icon: lw.Icon | None = item.face.icon
+        else:
+            icon = findings.icons.get(path) if evaluated == block else icon_of(block)
+        if icon is None and type(evaluated) is type(block):
+            icon = findings.icons[path]
+        entry = sheet.layout.entry(name)
+        flip = entry.get("flip") is True or (
+            "at" not in entry and self._suggested.get(name, Spot((0, 0))).flip
+        )
+        inputs, outputs = tuple(sheet.inputs(name)), sheet.outputs(name)
+        if block.numbered_outputs and (count := len(findings.report.ports.get(path, ()))) > len(
+            outputs
+        ):
+            outputs = tuple(f"y{k}" for k in range(min(count, 64)))
+        return Face(
+            icon or lw.Block.icon(block), inputs, outputs, flip, isinstance(block, lw.Subsystem)
+        )
+
+    def _sync_wires(self, sheet: lw.Sheet) -> bool:
+        wanted = {}
+        for name in self.blocks:
+            for port, text in sheet.inputs(name).items():
+                with suppress(lw.ModelError, KeyError, IndexError, ValueError):
+                    wire = lw.Wire.parse(text)
+                    outputs = self.blocks[wire.block].face.outputs
+                    output = outputs[outputs.index(wire.port) if wire.port else 0]
+                    wanted[Port(name, port, True)] = Port(wire.block, output, False), wire
+        gone = [t for t, item in self.wires.items() if wanted.get(t) != (item.source, item.wire)]
+        bereft = {self.wires[target].source for target in gone}
+        for target in gone:
+            self._router.remove(target)
+            self.removeItem(self.wires.pop(target))
+        new = [target for target in wanted if target not in self.wires]
+        for target in new:
+            self.wires[target] = WireItem(wanted[target][0], target, wanted[target][1])
+            self.addItem(self.wires[target])
+        used = self.wires.keys() | {item.source for item in self.wires.values()}
+        for item in self.wires.values():
+            item.ends = None if item.source in bereft else item.ends
+        for block in self.blocks.values():
+            block.open_ports = frozenset(block.ports()) - used
+        return bool(gone or new)
+
+    def _sync_places(self, sheet: lw.Sheet) -> set[str]:
+        places = {name: sheet.layout.position(name) for name in self.blocks}
+        faces = {n: b.face for n, b in self.blocks.items() if places[n] is None}
+        if faces.keys() - self._suggested.keys():
+            floors = [at[1] + self.blocks[n].face.size[1] for n, at in places.items() if at]
+            self._suggested = arrange(faces, self.links(), snap(max(floors, default=-60) + 60))
+            for name, face in faces.items():
+                self.blocks[name].set_face(replace(face, flip=self._suggested[name].flip))
+        moved = set()
+        for name, item in self.blocks.items():
+            x, y = map(snap, places[name] or self._suggested[name].at)
+            if (x, y) != item.at:
+                item.setPos(x, y)
+                moved.add(name)
+        return moved
+
+    def _sync_notes(self, sheet: lw.Sheet) -> None:
+        notes = sheet.layout.notes
+        chosen = [len(notes) == len(self.notes) and item.isSelected() for item in self.notes]
+        for item in self.notes:
+            self.removeItem(item)
+        self.notes = [NoteItem(*note) for note in notes]
+        for item, selected in zip(self.notes, chosen + [False] * len(notes), strict=False):
+            self.addItem(item)
+            item.setSelected(selected)
+
+    def _restyle(self) -> None:
+        report, colours = self.checker.findings.report, theme.colours
+        faults: dict[str, list[str]] = defaultdict(list)
+        prefix = self.path_of("")
+        for problem in report.problems:
+            if problem.block and problem.block.startswith(prefix):
+                faults[problem.block.removeprefix(prefix).partition("/")[0]].append(problem.message)
+        for name, item in self.blocks.items():
+            item.faulty = name in faults
+            lines = [item.block.type_name, *faults.get(name, [])[:5]]
+            item.setToolTip(f"<p>{'<br>'.join(map(html.escape, lines))}</p>")
+        clocks = sorted(
+            {c for ports in report.ports.values() for port in ports for c in port.clocks}
+        )
+        self.legend = {}
+        for wire in self.wires.values():
+            ports = report.ports.get(self.path_of(wire.source.block), ())
+            number = self.blocks[wire.source.block].face.outputs.index(wire.source.name)
+            port = ports[number] if number < len(ports) else lw.PortReport(1, True, ())
+            rate, wire.colour = _rate(port, clocks)
+            wire.source_width = port.width
+            wire.setToolTip(f"<p>{html.escape(str(wire.wire))}<br>width {port.width}, {rate}</p>")
+            self.legend[rate] = wire.colour
+        self.setBackgroundBrush(QColor(colours.paper))
+        self.update()
+
+
+def _rate(port: lw.PortReport, clocks: list[tuple[Fraction, Fraction]]) -> tuple[str, str]:
+    """The name and colour of a signal's rate."""
+    colours = theme.colours
+    if port.continuous:
+        return "continuous", colours.ink
+    if len(port.clocks) != 1:
+        return ("several rates", colours.series[-2]) if port.clocks else ("constant", colours.faint)
+    period, offset = port.clocks[0]
+    name = f"every {float(period):.4g} s" + (f" from {float(offset):.4g} s" if offset else "")
+    return name, colours.series[clocks.index(port.clocks[0]) % (len(colours.series) - 2)]

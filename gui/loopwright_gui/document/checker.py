@@ -1,0 +1,105 @@
+"""Keeps a document's problems, widths and rates current, off the window's thread."""
+
+from __future__ import annotations
+
+import threading
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+from PySide6.QtCore import QObject, QTimer, Signal
+
+import loopwright as lw
+from loopwright_gui.document.document import Document
+
+_QUIET_MS = 150
+_MOST_BLOCKS_AT_ONCE = 120
+
+
+def icon_of(block: lw.Block) -> lw.Icon | None:
+    """A block's icon, or None if its parameters as they stand do not give one."""
+    with suppress(Exception), np.errstate(all="ignore"):
+        icon = block.icon()
+        curve = [(float(x), float(y)) for x, y in icon.curve]
+        return lw.Icon(str(icon.text), str(icon.under), icon.shape, curve, tuple(icon.marks))
+    return None
+
+
+@dataclass
+class Findings:
+    """A report, with what the views derive from it."""
+
+    report: lw.Report = field(default_factory=lambda: lw.Report((), {}, {}, {}))
+    icons: dict[str, lw.Icon | None] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, diagram: lw.Diagram) -> Findings:
+        """Check a diagram."""
+        report = lw.check(diagram)
+        return cls(report, {path: icon_of(block) for path, block in report.evaluated.items()})
+
+
+class Checker(QObject):
+    """Checks shortly after each edit. Only the newest check is published."""
+
+    checked = Signal()
+
+    def __init__(self, document: Document) -> None:
+        super().__init__(document)
+        self._document = document
+        self.findings = Findings()
+        self._version = 0
+        self._outcome: tuple[int, Findings] | None = None
+        self._worker: threading.Thread | None = None
+        self._timer = QTimer(self, singleShot=True)
+        self._timer.timeout.connect(self._proceed)
+        document.results_changed.connect(self._later)
+        document.saved.connect(self._later)
+        document.replaced.connect(self._afresh)
+
+    @property
+    def busy(self) -> bool:
+        """Whether the findings are older than the document."""
+        return self._timer.isActive()
+
+    def close(self) -> None:
+        """Start no more checks."""
+        self._timer.stop()
+
+    def _later(self) -> None:
+        self._version += 1
+        self._timer.start(_QUIET_MS)
+
+    def _afresh(self) -> None:
+        diagram = self._document.diagram
+        small = _size(diagram) <= _MOST_BLOCKS_AT_ONCE
+        self.findings = Findings.of(diagram) if small else Findings()
+        self._later()
+        if small:
+            self._timer.stop()
+
+    def _proceed(self) -> None:
+        if self._worker is None:
+            version, diagram = self._version, self._document.diagram.copy()
+
+            def work() -> None:
+                self._outcome = version, Findings.of(diagram)
+
+            self._worker = threading.Thread(target=work, daemon=True)
+            self._worker.start()
+        elif not self._worker.is_alive():
+            outcome, self._outcome, self._worker = self._outcome, None, None
+            if outcome is None or outcome[0] == self._version:
+                self.findings = outcome[1] if outcome else Findings()
+                self.checked.emit()
+                return
+        self._timer.start(15)
+
+
+def _size(diagram: lw.Diagram) -> int:
+    """About how many blocks there are, with those of subsystems."""
+    blocks = list(diagram.blocks.values())
+    for block in blocks:
+        if isinstance(block, lw.Subsystem):
+            blocks += block.blocks.values() if block.file is None else [lw.Inport()] * 30
+    return len(blocks)

@@ -1,0 +1,167 @@
+"""A diagram, the subsystem files opened from it, and their shared history."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtGui import QUndoStack
+
+import loopwright as lw
+from loopwright_gui.document.history import Edit, Patch
+
+
+def is_bundled(path: Path | None) -> bool:
+    """Whether a file ships with Loopwright, and so is never written."""
+    return path is not None and path.resolve() in lw.bundled_models().values()
+
+
+def new_diagram() -> lw.Diagram:
+    """An empty diagram that is ready to run."""
+    return lw.Diagram(simulation=lw.Simulation(stop=10, solver="rk4", step=0.001))
+
+
+class Document(QObject):
+    """All changes go through `edit`, and the views follow the signals."""
+
+    about_to_change = Signal()
+    changed = Signal()
+    results_changed = Signal()
+    """An edit that may change what a run gives."""
+    refused = Signal(str)
+    saved = Signal()
+    replaced = Signal()
+
+    def __init__(self, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.history = QUndoStack(self)
+        self.diagram = new_diagram()
+        self._on_disk: dict[Path, lw.Diagram] = {}
+        """Each subsystem file as it was before its first edit, or when it was saved."""
+
+    @property
+    def path(self) -> Path | None:
+        """Where it is saved. A bundled model is a copy, and has no such place yet."""
+        return None if is_bundled(self.diagram.path) else self.diagram.path
+
+    @property
+    def name(self) -> str:
+        """What to call it."""
+        if self.diagram.path is None:
+            return "Untitled"
+        return self.path.name if self.path else f"{self.diagram.path.stem} (copy)"
+
+    @property
+    def modified(self) -> bool:
+        """Whether closing it would lose work."""
+        return not self.history.isClean()
+
+    def replace(self, diagram: lw.Diagram, *, modified: bool = False) -> None:
+        """Hold another diagram, with no history."""
+        self.about_to_change.emit()
+        self.diagram, self._on_disk = diagram, {}
+        for path in diagram.linked:
+            self._on_disk[path] = lw.Diagram()
+        self.history.clear()
+        if modified:
+            self.history.resetClean()
+        self.replaced.emit()
+
+    @contextmanager
+    def edit(self, label: str, gesture: object = None) -> Iterator[lw.Diagram]:
+        """Make one undoable step. One that the model refuses is taken back and reported."""
+        self.about_to_change.emit()
+        before = self.diagram.copy()
+        try:
+            yield self.diagram
+        except BaseException as error:
+            for patch in self._patches(before):
+                patch.apply(forwards=False)
+            if not isinstance(error, lw.ModelError):
+                raise
+            self.refused.emit(error.problems[0].message)
+            self.changed.emit()
+        else:
+            if patches := self._patches(before):
+                self.history.push(Edit(label, patches, gesture, self._announce))
+
+    def undo(self) -> None:
+        """Take back the last edit."""
+        self.about_to_change.emit()
+        self.history.undo()
+
+    def redo(self) -> None:
+        """Make it again."""
+        self.about_to_change.emit()
+        self.history.redo()
+
+    def edited_files(self) -> dict[Path, lw.Diagram]:
+        """The subsystem files that differ from what is on disk."""
+        return {
+            path: linked
+            for path, on_disk in self._on_disk.items()
+            if (linked := self.diagram.linked.get(path)) and Patch.between(on_disk, linked)
+        }
+
+    def save(self, path: Path) -> None:
+        """Write the diagram and the subsystem files that were edited, or raise a `ModelError`.
+
+        An edited bundled subsystem is saved as a copy beside the diagram.
+        """
+        if is_bundled(path):
+            raise lw.ModelError("this is a bundled model; save your copy elsewhere", file=path)
+        draft, copies = self.diagram.copy(), {}
+        for file in self.edited_files():
+            target = _unused(path.with_name(file.name), path) if is_bundled(file) else file
+            lw.save(draft.linked[file], target)
+            if target != file:
+                copies[file] = target
+        lw.save(draft, path)
+        for file, target in copies.items():
+            _repoint(lw.Sheet(draft), file, target)
+            lw.save(draft, path)
+        # Paths in the history's blocks would be wrong for the new folder.
+        if draft.blocks != self.diagram.blocks or copies:
+            self.history.clear()
+            vars(self.diagram).update(vars(draft), linked={})
+            self._on_disk = {}
+        else:
+            vars(self.diagram).update(vars(draft), linked=self.diagram.linked)
+            self._on_disk = {file: draft.linked[file] for file in self._on_disk}
+        self.history.setClean()
+        self.changed.emit()
+        self.saved.emit()
+
+    def _patches(self, before: lw.Diagram) -> list[Patch]:
+        patches = [Patch.between(before, self.diagram)]
+        for path, linked in self.diagram.linked.items():
+            was = before.linked.get(path) or lw.load(path, placeholders=True)
+            patches.append(Patch.between(was, linked))
+            if patches[-1]:
+                self._on_disk.setdefault(path, was)
+        return [patch for patch in patches if patch]
+
+    def _announce(self, results_too: bool) -> None:
+        self.changed.emit()
+        if results_too:
+            self.results_changed.emit()
+
+
+def _unused(wish: Path, taken: Path) -> Path:
+    numbered = (wish.with_stem(f"{wish.stem}_{number}") for number in itertools.count(2))
+    return next(p for p in itertools.chain([wish], numbered) if not p.exists() and p != taken)
+
+
+def _repoint(sheet: lw.Sheet, old: Path, new: Path) -> None:
+    """Make the diagram's own subsystems that use one file use another."""
+    for name, block in sheet.blocks.items():
+        if isinstance(block, lw.Subsystem):
+            with suppress(lw.ModelError):
+                inner = sheet.enter(name)
+                if block.file is None:
+                    _repoint(inner, old, new)
+                elif inner.owner is sheet.diagram.linked.get(old):
+                    sheet.change(name, file=new.name, inputs=block.inputs)

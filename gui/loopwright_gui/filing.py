@@ -1,0 +1,145 @@
+"""A window's dealings with files: opening, saving, exporting, and never losing work."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject
+from PySide6.QtWidgets import QApplication
+
+import loopwright as lw
+from loopwright_gui import dialogs, preferences
+from loopwright_gui.canvas.export import export_sheet
+from loopwright_gui.document.document import new_diagram
+from loopwright_gui.document.recovery import Autosave, Orphan
+from loopwright_gui.document.watcher import Watcher
+
+if TYPE_CHECKING:
+    from loopwright_gui.window import Window
+
+
+def finish_typing() -> None:
+    """Commit the field that the cursor is in."""
+    if (field := QApplication.focusWidget()) is not None:
+        field.clearFocus()
+        field.setFocus()
+
+
+class Filing(QObject):
+    """Each method that can fail says why in the banner, and gives whether it succeeded."""
+
+    def __init__(self, window: Window) -> None:
+        super().__init__(window)
+        self._window, self._document = window, window.document
+        self.autosave, self.watcher = Autosave(window.document), Watcher(window.document)
+        self.autosave.failed.connect(window.banner.tell)
+        self.watcher.changed_on_disk.connect(self._notice)
+
+    def new(self) -> None:
+        """Start an empty diagram."""
+        if self.may_discard():
+            self._window.show_diagram(new_diagram())
+
+    def browse(self) -> None:
+        """Ask for a file, and open it."""
+        if path := dialogs.choose_open(self._window, "Open a diagram", self._folder(), "toml"):
+            self.open(path)
+
+    def open(self, model: str | Path) -> bool:
+        """Open a file or a bundled model."""
+        return self.may_discard() and self._load(model)
+
+    def recover(self, orphan: Orphan) -> None:
+        """Take over the work of an editor that was killed."""
+        self._window.show_diagram(orphan.diagram, modified=True)
+        if self.autosave.write().result():
+            orphan.discard()
+
+    def save(self) -> bool:
+        """Save to the diagram's own file, or ask for one."""
+        finish_typing()
+        if (path := self._document.path) is None:
+            return self.save_as()
+        self.watcher.look()
+        question = f"Another program has changed {path.name} or a subsystem's file. Overwrite it?"
+        if (
+            self.watcher.conflict
+            and dialogs.ask(self._window, question, ("Overwrite", "Cancel")) == "Cancel"
+        ):
+            return False
+        return self._write(path)
+
+    def save_as(self) -> bool:
+        """Ask where to save."""
+        finish_typing()
+        wish = self._folder() / f"{self._stem()}.toml"
+        path = dialogs.choose_save(self._window, "Save the diagram", wish, ("toml",))
+        return path is not None and self._write(path)
+
+    def export_picture(self) -> None:
+        """Ask for a file, and draw the sheet into it."""
+        wish = self._folder() / self._stem()
+        if path := dialogs.choose_save(
+            self._window, "Export the diagram", wish, ("svg", "pdf", "png")
+        ):
+            try:
+                export_sheet(self._window.scene, path)
+            except lw.ModelError as error:
+                self._window.banner.tell(str(error))
+
+    def may_discard(self) -> bool:
+        """Whether the document can go: it is saved, or the user does not want it."""
+        finish_typing()
+        if not self._document.modified:
+            return True
+        question = f"Save the changes to {self._document.name}?"
+        answer = dialogs.ask(self._window, question, ("Save", "Discard", "Cancel"))
+        return self.save() if answer == "Save" else answer == "Discard"
+
+    def _stem(self) -> str:
+        return (self._document.diagram.path or Path("untitled")).stem
+
+    def _folder(self) -> Path:
+        last = [*filter(None, [self._document.path]), *preferences.recent_files()]
+        return last[0].parent if last else Path.cwd()
+
+    def _load(self, model: str | Path) -> bool:
+        try:
+            diagram = lw.load(model, placeholders=True)
+        except lw.ModelError as error:
+            self._window.banner.tell(f"The file did not open. {error}")
+            return False
+        self._window.show_diagram(diagram)
+        if self._document.path is not None:
+            preferences.remember_file(self._document.path)
+        return True
+
+    def _write(self, path: Path) -> bool:
+        try:
+            self._document.save(path)
+        except lw.ModelError as error:
+            self._window.banner.tell(
+                f"The diagram was not saved. {error}", {"Save as…": self.save_as}
+            )
+            return False
+        preferences.remember_file(path)
+        self._window.banner.hide()
+        return True
+
+    def _notice(self, path: Path) -> None:
+        if not path.exists():
+            self._document.history.resetClean()
+            self._window.banner.tell(f"{path.name} is no longer on disk.", {"Save": self.save})
+            return
+        answer = "Reload, losing my changes" if self._document.modified else "Reload"
+        self._window.banner.tell(
+            f"Another program has changed {path.name}.", {answer: self._reload}
+        )
+
+    def _reload(self) -> None:
+        if self._document.diagram.path is not None:
+            self._load(self._document.diagram.path)
+        else:
+            self._document.diagram.linked.clear()
+            self._window.show_diagram(self._document.diagram, modified=True)

@@ -1,0 +1,206 @@
+"""The form for the selected block, made from its declaration."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QPainter, QPaintEvent, QPalette
+from PySide6.QtWidgets import QWidget
+
+import loopwright as lw
+from loopwright_gui.canvas.commands import Commands
+from loopwright_gui.canvas.painting import pen, polyline
+from loopwright_gui.canvas.scene import Scene
+from loopwright_gui.panels.fields import Field, Form, plain_label, setting_from, shown_value, spelt
+from loopwright_gui.panels.palette import manual
+from loopwright_gui.theme import theme
+
+_TIMING = {
+    "period": "Compute every so many seconds and hold in between. Empty follows the inputs.",
+    "offset": "The time of the first tick.",
+}
+_OVERRIDE = "parameters."
+
+
+class CurvePreview(QWidget):
+    """An icon's curve, larger and with its range: a dead-zone, or a fuzzy system's memberships."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.points = np.empty((0, 2))
+        self.setFixedHeight(110)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        finite = self.points[np.isfinite(self.points).all(axis=1)]
+        if not len(finite):
+            return
+        colours, low, high = theme.colours, finite.min(axis=0), finite.max(axis=0)
+        area = QRectF(self.rect()).adjusted(6, 6, -6, -20)
+        unit = (self.points - low) / np.where(high > low, high - low, 1)
+        places = unit * (area.width(), -area.height()) + (area.left(), area.bottom())
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.fillRect(self.rect(), colours.paper)
+            for k, part in enumerate(np.split(places, np.flatnonzero(np.isnan(places[:, 0])))):
+                painter.setPen(pen(colours.series[k % len(colours.series)], 1.6))
+                painter.drawPath(polyline(part.tolist()))
+            painter.setPen(colours.faint)
+            for value, side in (
+                (low[0], Qt.AlignmentFlag.AlignLeft),
+                (high[0], Qt.AlignmentFlag.AlignRight),
+            ):
+                if low[0] < 0:  # Other curves are only sketches, with no scale.
+                    painter.drawText(
+                        area.adjusted(0, 0, 0, 18),
+                        side | Qt.AlignmentFlag.AlignBottom,
+                        f"{value:.3g}",
+                    )
+
+
+class BlockForm(Form):
+    """Follows the scene's selection."""
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__()
+        self._scene = scene
+        self._name: str | None = None
+        self._built_for: object = ()
+        scene.selectionChanged.connect(self.refresh)
+        scene.entered.connect(self.refresh)
+        scene.document.changed.connect(self.refresh)
+        scene.checker.checked.connect(self.refresh)
+        self.refresh()
+
+    def focus_first(self) -> None:
+        """Put the cursor in the first of the block's own parameters."""
+        for field in list(self.fields.values())[1:2]:
+            field.editor.setFocus()
+            field.editor.selectAll()
+
+    def refresh(self) -> None:
+        """Show the selected block's settings, values and errors."""
+        names = self._scene.selected_names()
+        self._name = names[0] if len(names) == 1 else None
+        block = self._scene.blocks[self._name].block if self._name else None
+        overridable = self._overridable(block)
+        outline = self._scene.path, self._name, type(block), list(overridable)
+        if outline != self._built_for:
+            self._built_for = outline
+            self.begin()
+            if self._name is None or block is None:
+                self.add(plain_label("Select one block to see its parameters.", faint=True))
+                return
+            self._build(self._name, block, overridable)
+        if self._name is not None and block is not None:
+            self._fill(self._name, block)
+
+    def _overridable(self, block: lw.Block | None) -> dict[str, Any]:
+        """A subsystem's parameters, each with the value that its file gives it."""
+        if not isinstance(block, lw.Subsystem) or self._name is None:
+            return {}
+        of_file = {}
+        with suppress(lw.ModelError):
+            of_file = self._scene.sheet.enter(self._name).owner.parameters if block.file else {}
+        return of_file | {name: of_file.get(name) for name in block.parameters}
+
+    def _build(self, name: str, block: lw.Block, overridable: dict[str, Any]) -> None:
+        def field(key: str, help: str = "", **options: Any) -> None:
+            commit = partial(self._commit, self._scene.path, name, key)
+            self.add(Field(key.removeprefix(_OVERRIDE), commit, help, **options), key)
+
+        self.add_heading(block.type_name)
+        self.add(plain_label(manual(type(block)), faint=True))
+        self._errors = plain_label()
+        self._errors.setForegroundRole(QPalette.ColorRole.BrightText)
+        self.add(self._errors)
+        self.add(Field("name", partial(Commands(self._scene).rename, name)), " name")
+        for key, declared in block.declared.items():
+            choices = declared.choices if isinstance(declared, lw.Text) else ()
+            field(
+                key,
+                declared.help,
+                unit=declared.unit,
+                default=spelt(declared.default),
+                choices=choices,
+            )
+        if block.any_number_of_inputs:
+            field("ports", "The number of inputs.")
+        self._preview = CurvePreview()
+        self.add(self._preview)
+        if isinstance(block, lw.Placeholder):
+            kept = "\n".join(f"{key} = {spelt(value)}" for key, value in block.settings.items())
+            self.add(plain_label(kept))
+            return
+        if isinstance(block, lw.Subsystem):
+            field("file", "A diagram file or bundled model. Empty for blocks of its own.")
+            for key, default in overridable.items():
+                field(_OVERRIDE + key, default=spelt(default))
+            field("new parameter", default="name = value")
+        for key, help in _TIMING.items():
+            field(key, help, unit="s")
+
+    def _fill(self, name: str, block: lw.Block) -> None:
+        findings, path = self._scene.checker.findings, self._scene.path_of(name)
+        problems = [problem for problem in findings.report.problems if problem.block == path]
+        errors = {problem.key: problem.message for problem in problems}
+        evaluated = findings.report.evaluated.get(path)
+        settings = block.settings
+        settings |= (
+            {_OVERRIDE + key: value for key, value in settings.get("parameters", {}).items()}
+            if isinstance(block, lw.Subsystem)
+            else {}
+        )
+        settings |= {" name": name, "ports": len(self._scene.blocks[name].face.inputs)}
+        for key, field in self.fields.items():
+            setting = settings.get(key)
+            names = isinstance(block.declared.get(key), lw.Names) and isinstance(setting, list)
+            text = ", ".join(map(str, setting or ())) if names else spelt(setting)
+            value = getattr(evaluated, key, None) if key in block.declared else None
+            computed = isinstance(value, np.ndarray) and isinstance(setting_from(text), str)
+            field.show_text(
+                text, value=shown_value(value) if computed else "", error=errors.get(key, "")
+            )
+        self._errors.setText("\n".join(p.message for p in problems if p.key not in self.fields))
+        self._errors.setVisible(bool(self._errors.text()))
+        curve = (
+            self._scene.blocks[name].face.icon.curve
+            if block.declared and block.output_ports
+            else ()
+        )
+        self._preview.points = np.array(curve, dtype=float).reshape(-1, 2)
+        self._preview.setVisible(bool(curve) and bool(block.input_ports))
+        self._preview.update()
+
+    def _commit(self, inside: str, name: str, key: str, text: str) -> None:
+        with self._scene.document.edit(f"Change {key}") as diagram:
+            sheet = lw.Sheet(diagram, inside)
+            sheet.change(name, **_changes(sheet, name, key, text))
+        self.refresh()
+
+
+def _changes(sheet: lw.Sheet, name: str, key: str, text: str) -> dict[str, Any]:
+    """The block's new settings for what was typed in a field."""
+    block = sheet[name]
+    declared = block.declared.get(key)
+    if isinstance(declared, lw.Names):
+        return {key: text.strip("[] ").replace(",", " ").split() or None}
+    if isinstance(declared, lw.Text | lw.Formula) or key == "file":
+        return {key: text.strip() or None}
+    if declared is not None or key in _TIMING:
+        return {key: setting_from(text)}
+    if key == "ports":
+        if not (text.strip().isdecimal() and 1 <= int(text) <= 100):
+            raise lw.ModelError("The number of inputs is from 1 to 100.")
+        return {"inputs": [*sheet.inputs(name).values(), *[""] * 100][: int(text)]}
+    parameter = key.removeprefix(_OVERRIDE)
+    if key == "new parameter":
+        parameter, _, text = text.partition("=")
+        text = text.strip() or "0"
+    merged = block.settings.get("parameters", {}) | {parameter.strip(): setting_from(text)}
+    return {
+        "parameters": {k: value for k, value in merged.items() if k and value is not None} or None
+    }

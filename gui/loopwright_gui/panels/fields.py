@@ -1,0 +1,175 @@
+"""The pieces that forms are made of."""
+
+import tomllib
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QPalette
+from PySide6.QtWidgets import (
+    QComboBox,
+    QFrame,
+    QGridLayout,
+    QLabel,
+    QLineEdit,
+    QScrollArea,
+    QSizePolicy,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+
+def spelt(setting: Any) -> str:
+    """A setting as it is typed."""
+    if isinstance(setting, list):
+        return f"[{', '.join(map(spelt, setting))}]"
+    if isinstance(setting, float):
+        short = f"{setting:g}".replace("e+0", "e").replace("e-0", "e-")
+        return short if float(short) == setting else repr(setting)
+    return "" if setting is None else str(setting)
+
+
+def setting_from(text: str) -> Any:
+    """What was typed: a number or a list of numbers, an expression, or None for nothing."""
+
+    def numeric(value: Any) -> bool:
+        return all(map(numeric, value)) if isinstance(value, list) else type(value) in (int, float)
+
+    with suppress(ValueError, RecursionError):
+        if "#" not in text and numeric(value := tomllib.loads(f"value = {text}")["value"]):
+            return value
+    return text.strip() or None
+
+
+def shown_value(value: Any) -> str:
+    """An evaluated number or array, in short."""
+    return np.array2string(
+        np.asarray(value), separator=", ", threshold=8, formatter={"all": "{:.6g}".format}
+    )
+
+
+def plain_label(text: str = "", *, faint: bool = False, wrap: bool = True) -> QLabel:
+    """A label that never takes its text for HTML."""
+    label = QLabel(textFormat=Qt.TextFormat.PlainText, wordWrap=wrap)
+    label.setText(text)
+    if wrap:
+        label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        policy = label.sizePolicy()
+        policy.setHeightForWidth(True)
+        label.setSizePolicy(policy)
+    if faint:
+        label.setForegroundRole(QPalette.ColorRole.PlaceholderText)
+        small = label.font()
+        small.setPointSizeF(small.pointSizeF() * 0.9)
+        label.setFont(small)
+    return label
+
+
+def tool_button(action: Callable[[], object], tip: str, text: str = "") -> QToolButton:
+    """A flat button that does not take the cursor from a field."""
+    button = QToolButton(autoRaise=True)
+    button.setText(text.replace("&", "&&"))
+    button.setToolTip(tip)
+    button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    button.clicked.connect(lambda: action())
+    return button
+
+
+class Field(QWidget):
+    """A name, an editor and a unit, with help or an error below."""
+
+    def __init__(
+        self,
+        name: str,
+        commit: Callable[[str], None],
+        help: str = "",
+        *,
+        unit: str = "",
+        default: str = "",
+        choices: Sequence[str] = (),
+    ) -> None:
+        super().__init__()
+        self._commit, self._help, self._text = commit, help, ""
+        self.editor = QLineEdit(placeholderText=default)
+        self.editor.setMaxLength(2**30)
+        self.editor.setAccessibleName(name)
+        self.label, self.remark = plain_label(name, wrap=False), plain_label(help, faint=True)
+        self.label.setMinimumWidth(92)
+        self.grid = QGridLayout(self)
+        self.grid.setContentsMargins(0, 0, 0, 0)
+        self.grid.setVerticalSpacing(1)
+        self.grid.setColumnStretch(1, 1)
+        self.grid.addWidget(self.label, 0, 0)
+        self.grid.addWidget(self._with_choices(choices) if choices else self.editor, 0, 1)
+        if unit:
+            self.grid.addWidget(plain_label(unit, wrap=False), 0, 2)
+        self.grid.addWidget(self.remark, 2, 0, 1, -1)
+        self.editor.editingFinished.connect(self._finish)
+
+    def show_text(self, text: str, *, value: str = "", error: str = "") -> None:
+        """Follow the model. What is being typed is left alone."""
+        if text != self._text or not self.editor.hasFocus():
+            self._text = text
+            self.editor.setText(text)
+            self.editor.setCursorPosition(0)
+        remark = error or " ".join(
+            filter(None, [value and f"= {value}" + "." * bool(self._help), self._help])
+        )
+        self.remark.setText(remark)
+        self.remark.setVisible(bool(remark))
+        role = QPalette.ColorRole.BrightText if error else QPalette.ColorRole.PlaceholderText
+        self.remark.setForegroundRole(role)
+
+    def _with_choices(self, choices: Sequence[str]) -> QComboBox:
+        box = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
+        box.addItems(choices)
+        box.setLineEdit(self.editor)
+        box.activated.connect(self._finish)
+        box.wheelEvent = lambda event: event.ignore()  # type: ignore[method-assign]
+        return box
+
+    def _finish(self) -> None:
+        if self.editor.text() != self._text:
+            self._text = self.editor.text()
+            self._commit(self._text)
+
+
+class Form(QScrollArea):
+    """A scrolling column of widgets."""
+
+    def __init__(self) -> None:
+        super().__init__(widgetResizable=True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.fields: dict[str, Field] = {}
+        self.begin()
+
+    def begin(self) -> None:
+        """Start an empty column. The old one may be in the middle of an event, so it goes later."""
+        if old := self.takeWidget():
+            old.setParent(self)
+            old.hide()
+            old.deleteLater()
+        self.fields = {}
+        page = QWidget()
+        self._column = QVBoxLayout(page)
+        self._column.setSpacing(7)
+        self._column.addStretch()
+        self.setWidget(page)
+
+    def add(self, widget: QWidget, key: str | None = None) -> None:
+        """Put a widget at the end. A field is found again by its key."""
+        self._column.insertWidget(self._column.count() - 1, widget)
+        if key is not None and isinstance(widget, Field):
+            self.fields[key] = widget
+
+    def add_heading(self, text: str) -> None:
+        """Put a bold line at the end."""
+        label = plain_label(text)
+        bold = label.font()
+        bold.setBold(True)
+        label.setFont(bold)
+        self.add(label)

@@ -1,0 +1,125 @@
+"""The searchable list of block types."""
+
+import html
+import inspect
+from collections.abc import Sequence
+from functools import cache
+
+from PySide6.QtCore import QMimeData, QSize, Qt, Signal
+from PySide6.QtGui import QColor, QIcon, QPainter, QPixmap
+from PySide6.QtWidgets import QLineEdit, QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
+
+import loopwright as lw
+from loopwright_gui.canvas import painting
+from loopwright_gui.canvas.commands import new_block
+from loopwright_gui.canvas.geometry import Face
+from loopwright_gui.document.checker import icon_of
+from loopwright_gui.theme import Colours, theme
+
+BLOCK_MIME = "application/x-loopwright-block-type"
+_FIRST = ("Sources", "Arithmetic", "Continuous", "Discrete", "Nonlinear", "Ports and subsystems")
+
+
+def manual(kind: type[lw.Block]) -> str:
+    """A block type's docstring, with each paragraph on one line."""
+    paragraphs = inspect.cleandoc(kind.__doc__ or "").split("\n\n")
+    return "\n".join(paragraph.replace("\n", " ") for paragraph in paragraphs)
+
+
+def matching_types(text: str) -> list[str]:
+    """The types that a search finds, best first."""
+    wanted = text.casefold().replace(" ", "").replace("-", "").replace("_", "")
+
+    def rank(name: str) -> int:
+        kind, folded = lw.block_types()[name], name.casefold()
+        initials = "".join(filter(str.isupper, name)).casefold()
+        described = text.strip().casefold() in f"{kind.category} {manual(kind)}".casefold()
+        tests = (folded.startswith(wanted), wanted == initials, wanted in folded, described)
+        return tests.index(True) if any(tests) else -1
+
+    ranked = sorted((rank(name), len(name) * bool(wanted), name) for name in lw.block_types())
+    return [name for place, _, name in ranked if place >= 0]
+
+
+def type_icon(name: str) -> QIcon:
+    """A small picture of a new block of this type."""
+    return _picture(name, theme.colours)
+
+
+@cache
+def _picture(name: str, colours: Colours) -> QIcon:
+    block = new_block(name)
+    icon = icon_of(block) or lw.Block.icon(block)
+    if max(map(len, icon.text.split("\n"))) > 7:
+        icon = lw.Icon("".join(filter(str.isupper, name))[:3])
+    face = Face(icon, ("u",) * len(icon.marks), ())
+    pixmap = QPixmap(120, 84)
+    pixmap.fill(Qt.GlobalColor.transparent)
+    with QPainter(pixmap) as painter:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.translate(60, 42)
+        scale = min(112 / face.size[0], 76 / face.size[1], 2)
+        painter.scale(scale, scale)
+        painter.setPen(painting.pen(colours.ink, 3 / scale))
+        painter.setBrush(QColor(colours.ink if face.shape == "bar" else colours.block))
+        painter.drawPath(painting.outline(face))
+        painting.paint_inside(painter, face, colours)
+    return QIcon(pixmap)
+
+
+class _Tree(QTreeWidget):
+    def mimeData(self, items: Sequence[QTreeWidgetItem]) -> QMimeData:
+        data = QMimeData()
+        data.setData(BLOCK_MIME, items[0].text(0).encode())
+        return data
+
+
+class Palette(QWidget):
+    """Block types by category. Drag one to the canvas, or press Enter on it."""
+
+    chosen = Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.search = QLineEdit(placeholderText="Search blocks", clearButtonEnabled=True)
+        self.tree = _Tree()
+        self.tree.setHeaderHidden(True)
+        self.tree.setDragEnabled(True)
+        self.tree.setIndentation(12)
+        self.tree.setIconSize(QSize(37, 26))
+        column = QVBoxLayout(self)
+        column.setContentsMargins(4, 4, 4, 4)
+        column.addWidget(self.search)
+        column.addWidget(self.tree)
+        self.search.textChanged.connect(self.refill)
+        self.search.returnPressed.connect(lambda: self._choose(self.tree.currentItem()))
+        self.tree.itemActivated.connect(self._choose)
+        theme.changed.connect(self.refill)
+        self.refill()
+
+    def refill(self) -> None:
+        """List the types that match the search."""
+        names, kinds = matching_types(self.search.text()), lw.block_types()
+        categories = sorted({kinds[name].category for name in names})
+        self.tree.clear()
+        headings = {}
+        for category in [
+            *(c for c in _FIRST if c in categories),
+            *(c for c in categories if c not in _FIRST),
+        ]:
+            headings[category] = heading = QTreeWidgetItem(self.tree, [category])
+            heading.setFlags(Qt.ItemFlag.ItemIsEnabled)
+            bold = heading.font(0)
+            bold.setBold(True)
+            heading.setFont(0, bold)
+        for name in names:
+            item = QTreeWidgetItem(headings[kinds[name].category], [name])
+            item.setIcon(0, type_icon(name))
+            item.setToolTip(0, f"<p>{html.escape(manual(kinds[name]))}</p>".replace("\n", "<br>"))
+            if name == names[0] and self.search.text():
+                self.tree.setCurrentItem(item)
+        self.tree.expandAll()
+
+    def _choose(self, item: QTreeWidgetItem | None) -> None:
+        if item is not None and item.parent() is not None:
+            self.chosen.emit(item.text(0))

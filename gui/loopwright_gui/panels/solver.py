@@ -1,0 +1,49 @@
+"""The form for a diagram's simulation settings, title and description."""
+
+from functools import partial
+
+import loopwright as lw
+from loopwright_gui.document.checker import Checker
+from loopwright_gui.document.document import Document
+from loopwright_gui.panels.fields import Field, Form, setting_from, spelt
+
+_SETTINGS = {
+    "stop": ("When a run ends.", "s"),
+    "solver": ("How continuous states advance.", ""),
+    "step": ("The step of euler, heun and rk4, such as 1/800.", "s"),
+    "record": ("The time between recorded rows. Empty records every step.", "s"),
+}
+_HEADING = ("title", "description")
+
+
+class SolverForm(Form):
+    """Edits `[simulation]`."""
+
+    def __init__(self, document: Document, checker: Checker) -> None:
+        super().__init__()
+        self._document, self._checker = document, checker
+        for key, (help, unit) in _SETTINGS.items():
+            choices = lw.Simulation.SOLVERS if key == "solver" else ()
+            self.add(Field(key, partial(self._set, key), help, unit=unit, choices=choices), key)
+        for key in _HEADING:
+            self.add(Field(key, partial(self._set, key)), key)
+        for signal in (document.changed, document.replaced, checker.checked):
+            signal.connect(self.refresh)
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Follow the model."""
+        diagram = self._document.diagram
+        errors = {
+            problem.key: problem.message for problem in self._checker.findings.report.problems
+        }
+        for key, field in self.fields.items():
+            setting = getattr(diagram if key in _HEADING else diagram.simulation, key)
+            field.show_text(spelt(setting), error=errors.get(f"simulation.{key}", ""))
+
+    def _set(self, key: str, text: str) -> None:
+        with self._document.edit(f"Change {key}") as diagram:
+            if key in _HEADING:
+                setattr(diagram, key, text)
+            else:
+                setattr(diagram.simulation, key, setting_from(text))

@@ -1,0 +1,120 @@
+"""One run in a thread of its own. The window polls it, so it can never flood the window."""
+
+from __future__ import annotations
+
+import math
+import queue
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+import loopwright as lw
+from loopwright_gui.running.recording import Recording
+
+_FRAME_SECONDS = 0.01
+
+
+class Job(threading.Thread):
+    """Compiles and runs. `speed` is a multiple of real time, or None for as fast as it goes."""
+
+    def __init__(
+        self,
+        diagram: lw.Diagram,
+        probes: Sequence[str],
+        reuse: lw.Simulator | None,
+        speed: float | None = None,
+        *,
+        endless: bool = False,
+        paused: bool = False,
+    ) -> None:
+        super().__init__(daemon=True)
+        self.diagram, self.probes, self.simulator = diagram, probes, reuse
+        self.speed, self.endless, self.paused = speed, endless, paused
+        self.stopped = False
+        self.recording: Recording | None = None
+        self.time, self.stop_time = 0.0, math.inf
+        self.error: lw.LoopwrightError | None = None
+        self.refusal = ""
+        """Why the last edit could not act on this run."""
+        self.began, self.seconds = time.monotonic(), 0.0
+        self.edits = [(0.0, diagram)]
+        """The diagram from each time on."""
+        self._catch_up: list[tuple[float, lw.Diagram]] = []
+        self._requests: queue.SimpleQueue[lw.Diagram | str] = queue.SimpleQueue()
+
+    def repeat(self, probes: Sequence[str]) -> Job:
+        """A job that hurries through this one's history with other probes, and then goes on."""
+        job = Job(
+            self.edits[0][1], probes, None, self.speed, endless=self.endless, paused=self.paused
+        )
+        job._catch_up = self.edits[1:] + (self._catch_up or [(self.time, self.diagram)])
+        return job
+
+    def request(self, what: lw.Diagram | str) -> None:
+        """Ask for a "step", a "stop", or that an edited diagram's numbers take effect."""
+        self.stopped |= what == "stop"
+        self._requests.put(what)
+
+    def run(self) -> None:
+        try:
+            self.simulator = lw.Simulator(self.diagram, probes=self.probes, reuse=self.simulator)
+            running = self.simulator.start(math.inf if self.endless else None)
+            self.stop_time, self.recording = running.stop, Recording(running.channels)
+            self._drive(running)
+        except lw.LoopwrightError as error:
+            if isinstance(error, lw.RunError) and self.recording is not None:
+                self.recording.append(error.result.table)
+            self.error = error
+        except Exception as error:
+            self.error = lw.LoopwrightError(f"{type(error).__name__}: {error}")
+        self.seconds = time.monotonic() - self.began
+
+    def _drive(self, running: lw.Run) -> None:
+        while self._catch_up and not self.stopped:
+            moment, diagram = self._catch_up[0]
+            while running.time < moment and not (running.finished or self.stopped):
+                self._advance(running, moment)
+            self._retune(running, diagram)
+            self._catch_up.pop(0)
+        goal, clock = running.time, time.monotonic()
+        while not (running.finished or self.stopped):
+            speed, now = self.speed, time.monotonic()
+            elapsed, clock = now - clock, now
+            if self.paused:
+                goal = running.time
+            elif speed is None:
+                self._advance(running, math.inf)
+            else:
+                # A model that cannot keep up drops behind, and does not owe the time.
+                goal = min(goal + speed * elapsed, running.time + speed)
+                self._advance(running, goal)
+            self._serve(running, wait=self.paused or (speed is not None and running.time >= goal))
+
+    def _serve(self, running: lw.Run, wait: bool) -> None:
+        requests: list[lw.Diagram | str] = []
+        with suppress(queue.Empty):
+            while True:
+                requests.append(self._requests.get(wait and not requests, _FRAME_SECONDS))
+        for diagram in [each for each in requests if isinstance(each, lw.Diagram)][-1:]:
+            self._retune(running, diagram)
+        for _ in range(requests.count("step")):
+            rows = 0
+            while not (rows or running.finished or self.stopped):
+                rows = self._advance(running, running.time * (1 + 1e-12) + 1e-300)
+
+    def _retune(self, running: lw.Run, diagram: lw.Diagram) -> None:
+        try:
+            running.set_diagram(diagram)
+        except lw.ModelError as error:
+            self.refusal = error.problems[0].message
+        else:
+            self.diagram, self.refusal = diagram, ""
+            self.edits.append((running.time, diagram))
+
+    def _advance(self, running: lw.Run, until: float) -> int:
+        part = running.advance(until)
+        assert self.recording is not None
+        self.recording.append(part.table)
+        self.time = running.time
+        return len(part.time)

@@ -1,0 +1,185 @@
+"""Starts, steers and watches a document's runs."""
+
+from __future__ import annotations
+
+import time
+
+from PySide6.QtCore import QObject, Qt, QTimer, Signal
+
+import loopwright as lw
+from loopwright_gui.document.document import Document
+from loopwright_gui.running.job import Job
+
+_POLL_MS, _FRAME_SECONDS = 4, 1 / 60
+_QUICK_SECONDS = 2.0
+"""A model that runs within this time is run again whenever it changes."""
+_PATIENCE_SECONDS = 0.25
+"""For this long, a re-run stays hidden and may finish before the next one starts."""
+
+
+class Runner(QObject):
+    """At most one job is active. `shown` is the one whose rows the scopes draw."""
+
+    progressed = Signal()
+    state_changed = Signal()
+    failed = Signal(lw.LoopwrightError)
+
+    def __init__(self, document: Document) -> None:
+        super().__init__(document)
+        self._document = document
+        self.job: Job | None = None
+        self.shown: Job | None = None
+        self.probes: list[str] = []
+        self.speed, self.endless, self.automatic = 1.0, False, True
+        self.stale = False
+        """Whether the diagram has changed since the rows on show were made."""
+        self._simulator: lw.Simulator | None = None
+        self._quiet = self._again = False
+        self._drawn: tuple[object, float] = None, 0.0
+        self._timer = QTimer(self, timerType=Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._poll)
+        document.results_changed.connect(self._follow_edit)
+        document.replaced.connect(self._forget)
+
+    @property
+    def playing(self) -> bool:
+        """Whether a run is going that edits act on as it goes."""
+        return self.job is not None and (self.job.speed is not None or self.job.paused)
+
+    def run(self) -> None:
+        """Run as fast as possible, or carry on so from a pause."""
+        self._go(None)
+
+    def play(self) -> None:
+        """Run at the chosen multiple of real time, or carry on so from a pause."""
+        self._go(self.speed)
+
+    def pause(self) -> None:
+        """Hold the run where it is."""
+        if self.job is not None:
+            self.job.paused, self._quiet = True, False
+            self.state_changed.emit()
+
+    def step(self) -> None:
+        """Go on by one recorded row."""
+        if self.job is None:
+            self._start(self._new_job(self.speed, paused=True))
+        self.pause()
+        if self.job is not None:
+            self.job.request("step")
+
+    def stop(self) -> None:
+        """End the run, and keep its rows."""
+        self._again = False
+        if (job := self.job) is not None:
+            job.request("stop")
+            job.seconds = time.monotonic() - job.began
+            self.job = None
+            self._timer.stop()
+            self.progressed.emit()
+            self.state_changed.emit()
+
+    def set_speed(self, speed: float) -> None:
+        """Choose the pace of Play."""
+        self.speed = speed
+        if self.job is not None and self.job.speed is not None:
+            self.job.speed = speed
+
+    def set_probes(self, probes: list[str]) -> None:
+        """Record these wires, and get their rows if that is quick."""
+        wanted, self.probes = set(probes) - set(self.probes), probes
+        if wanted and self.job is not None and self.playing:
+            self._start(self.job.repeat(self._usable_probes()))
+        elif wanted and (self.shown is None or self._is_quick()):
+            self.rerun()
+
+    def follow_slider(self) -> None:
+        """A slider runs the model even where other edits would not."""
+        if not (self.automatic and self._is_quick()):
+            self.rerun()
+
+    def rerun(self) -> None:
+        """Run the newest diagram without fuss: no error message, and no half-drawn traces."""
+        job = self.job
+        if self.playing:
+            return
+        if job is not None and (
+            job.recording is None or time.monotonic() - job.began < _PATIENCE_SECONDS
+        ):
+            self._again = True
+        else:
+            self._start(self._new_job(None), quiet=True)
+
+    def _is_quick(self) -> bool:
+        shown = self.shown
+        return shown is not None and shown.speed is None and 0 < shown.seconds < _QUICK_SECONDS
+
+    def _go(self, speed: float | None) -> None:
+        if self.job is not None and self.playing:
+            self.job.speed, self.job.paused = speed, False
+            self.state_changed.emit()
+        else:
+            self._start(self._new_job(speed))
+
+    def _usable_probes(self) -> list[str]:
+        """The probes whose blocks are still there."""
+
+        def exists(probe: str) -> bool:
+            inside, _, text = probe.rpartition("/")
+            try:
+                sheet = lw.Sheet(self._document.diagram, inside)
+            except lw.ModelError:
+                return False
+            return any(text in sheet.inputs(name).values() for name in sheet.blocks)
+
+        return [probe for probe in self.probes if exists(probe)]
+
+    def _new_job(self, speed: float | None, paused: bool = False) -> Job:
+        diagram, endless = self._document.diagram.copy(), self.endless and speed is not None
+        return Job(
+            diagram, self._usable_probes(), self._simulator, speed, endless=endless, paused=paused
+        )
+
+    def _start(self, job: Job, quiet: bool = False) -> None:
+        if self.job is not None:
+            self.job.request("stop")
+        self.job, self._quiet, self._again = job, quiet, False
+        job.start()
+        self._timer.start(_POLL_MS)
+        self.state_changed.emit()
+
+    def _follow_edit(self) -> None:
+        self.stale = self.shown is not None and not self.playing
+        if self.job is not None and self.playing:
+            self.job.request(self._document.diagram.copy())
+        elif self.automatic and self._is_quick():
+            self.rerun()
+        self.state_changed.emit()
+
+    def _forget(self) -> None:
+        self.stop()
+        self.shown, self.probes, self.stale = None, [], False
+        self.progressed.emit()
+        self.state_changed.emit()
+
+    def _poll(self) -> None:
+        job, now = self.job, time.monotonic()
+        assert job is not None
+        done = not job.is_alive()
+        hidden = self._quiet and not done and now - job.began < _PATIENCE_SECONDS
+        again, quiet = self._again, self._quiet
+        if done:
+            self.job, self._simulator = None, job.simulator
+            self._timer.stop()
+            if again:  # The next run works while this one is drawn.
+                self._start(self._new_job(None), quiet=True)
+        if job.recording is not None and not hidden:
+            rows, drawn_at = self._drawn
+            if done or (job.recording.rows is not rows and now - drawn_at >= _FRAME_SECONDS):
+                self.stale &= self.shown is job
+                self.shown, self._drawn = job, (job.recording.rows, now)
+                self.progressed.emit()
+        if done and job.error is not None and (not quiet or isinstance(job.error, lw.RunError)):
+            self.failed.emit(job.error)
+        if done or job.paused:
+            self.state_changed.emit()

@@ -1,0 +1,1 @@
+"""Changing a diagram so that its wires and layout stay in step."""

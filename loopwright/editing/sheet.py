@@ -1,0 +1,239 @@
+"""One level of a diagram, as an editor shows it."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from loopwright.editing import transfer
+from loopwright.editing.placement import Placement
+from loopwright.editing.wiring import parsed, wire_texts, wires_by_port, with_sources, with_wires
+from loopwright.errors import ModelError, quoted, suggestion
+from loopwright.files.bundled import locate, resolved
+from loopwright.files.reader import load
+from loopwright.model.block import Block
+from loopwright.model.diagram import Diagram
+from loopwright.model.structural import Inport, Outport, Placeholder, Subsystem, ports_of
+from loopwright.model.wire import Wire, check_block_name
+
+
+class Sheet:
+    """The blocks at the top of a diagram, or inside the subsystem at `path`.
+
+    The path may lead into subsystem files. They are opened into `diagram.linked` and edited there:
+    `owner` is the diagram that holds this level, and the one to save.
+    """
+
+    def __init__(self, diagram: Diagram, path: str = "") -> None:
+        self.diagram, self.path = diagram, path
+        self.owner, self._inside = diagram, ""
+        for name in path.split("/") if path else ():
+            block = self[name]
+            if not isinstance(block, Subsystem):
+                raise ModelError("is not a subsystem", file=self.owner.path, block=path)
+            if block.file is None:
+                self._inside = self._path_of(name)
+            else:
+                self.owner, self._inside = self._file_of(block), ""
+        self.layout = Placement(self.owner, self._inside)
+
+    @property
+    def blocks(self) -> Mapping[str, Block]:
+        """The blocks by name, in order."""
+        return self.owner._level(self._inside)
+
+    def __getitem__(self, name: str) -> Block:
+        return self.owner[self._path_of(name)]
+
+    def enter(self, name: str) -> Sheet:
+        """The inside of a subsystem on this sheet."""
+        return Sheet(self.diagram, f"{self.path}/{name}".lstrip("/"))
+
+    def inputs(self, name: str) -> dict[str, str]:
+        """A block's input ports in order, each with its wire or ``""``."""
+        block = self[name]
+        return wires_by_port(block, self._input_ports(block))
+
+    def outputs(self, name: str) -> tuple[str, ...]:
+        """A block's output ports. Where it cannot say, they are those that wires name."""
+        block = self[name]
+        if isinstance(block, Subsystem):
+            with suppress(ModelError):
+                return ports_of(self._contents(block), Outport)
+        elif not (block.numbered_outputs or isinstance(block, Placeholder)):
+            return block.output_ports
+        named = [wire.port for wire in self._wires() if wire.block == name]
+        if block.numbered_outputs:
+            used = [int(port[1:]) for port in named if port and re.fullmatch(r"y[0-9]{1,3}", port)]
+            return tuple(f"y{k}" for k in range(max([1, *used]) + 1))
+        return ("",) * (None in named or not named) + tuple(dict.fromkeys(filter(None, named)))
+
+    def free_name(self, wish: str, taken: Collection[str] = ()) -> str:
+        """`wish`, or else it with a number that makes it new here."""
+        stem = wish.rstrip("0123456789")
+        names = itertools.chain([wish], (f"{stem}{number}" for number in itertools.count(2)))
+        return next(name for name in names if name not in self.blocks and name not in taken)
+
+    def add(self, name: str, block: Block) -> None:
+        """Add a block."""
+        self._require_new(name)
+        self._commit({**self.blocks, name: block})
+
+    def change(self, name: str, /, **settings: Any) -> None:
+        """Give a block other settings. The wires of ports that it no longer has are dropped."""
+        old = self[name]
+        new = old.replace(**settings)
+        before, after = self._input_ports(old), self._input_ports(new)
+        if "inputs" not in settings and before != after:
+            wires = wires_by_port(old, before)
+            kept = wires.keys() & after
+            # A port that was only renamed keeps its wire.
+            spare = (wire for port, wire in wires.items() if port not in kept)
+            new = new.replace(inputs=[wires[p] if p in kept else next(spare, "") for p in after])
+        self._commit({**self.blocks, name: new})
+
+    def connect(self, wire: str, name: str, port: str) -> None:
+        """Lead a wire to a block's input. ``""`` leaves the input open."""
+        wires = self.inputs(name)
+        if port not in wires:
+            message = f"there is no input {quoted(port)}{suggestion(port, wires)}"
+            raise ModelError(message, file=self.owner.path, block=name, key="inputs")
+        self._commit({**self.blocks, name: _wired(self[name], wires | {port: wire})})
+        self.layout.set_route(name, port, None)
+
+    def insert(self, name: str, target: str, port: str) -> None:
+        """Put a block into the wire that leads to `target`'s input."""
+        if not (self.inputs(name) and self.outputs(name)):
+            raise ModelError("needs an input and an output to go into a wire", block=name)
+        self.connect(self.inputs(target)[port], name, next(iter(self.inputs(name))))
+        self.connect(name, target, port)
+
+    def remove(self, names: Iterable[str]) -> None:
+        """Take blocks away. The inputs that they fed are left open."""
+        gone = self._existing(names)
+        kept = {name: block for name, block in self.blocks.items() if name not in gone}
+        self._commit({name: with_sources(b, dict.fromkeys(gone)) for name, b in kept.items()})
+        self.layout.move_entries(dict.fromkeys(gone))
+
+    def rename(self, old: str, new: str) -> None:
+        """Rename a block, and every wire that names it."""
+        if new in self._existing([old]):
+            return
+        self._require_new(new)
+        blocks = {
+            new if n == old else n: with_sources(b, {old: new}) for n, b in self.blocks.items()
+        }
+        self._commit(blocks, {old: new})
+        self.layout.move_entries({old: new})
+
+    def group(self, names: Iterable[str], name: str) -> None:
+        """Move blocks into a new inline subsystem. No result changes. Ports stay where they are."""
+        self._require_new(name)
+        transfer.group(self, names, name)
+
+    def copy(self, names: Iterable[str]) -> Diagram:
+        """Blocks as a diagram of their own, with their layout and the parameters that they use."""
+        return transfer.copy(self, names)
+
+    def paste(self, part: Diagram, shift: tuple[float, float] = (0, 0)) -> list[str]:
+        """Add a diagram's blocks, and those of its parameters that are new. Gives their names."""
+        return transfer.paste(self, part, shift)
+
+    def _path_of(self, name: str) -> str:
+        return f"{self._inside}/{name}" if self._inside else name
+
+    def _existing(self, names: Iterable[str]) -> dict[str, Block]:
+        return {name: self[name] for name in names}
+
+    def _require_new(self, name: str) -> None:
+        check_block_name(name)
+        if name in self.blocks:
+            raise ModelError(f"there is a block called {quoted(name)} already")
+
+    def _file_of(self, block: Subsystem) -> Diagram:
+        path = resolved(locate(block.file or "", self.owner.path))
+        if self.diagram.path is not None and path == resolved(self.diagram.path):
+            return self.diagram
+        if path not in self.diagram.linked:
+            self.diagram.linked[path] = load(path, placeholders=True)
+        return self.diagram.linked[path]
+
+    def _contents(self, block: Subsystem) -> Mapping[str, Block]:
+        return block.blocks if block.file is None else self._file_of(block).blocks
+
+    def _input_ports(self, block: Block) -> tuple[str, ...]:
+        """Where a fault keeps a block from naming its ports, they are those that have wires."""
+        with suppress(Exception):
+            if isinstance(block, Subsystem):
+                return ports_of(self._contents(block), Inport)
+            return tuple(block.input_names())
+        return block._wired_ports()
+
+    def _wires(self) -> Iterator[Wire]:
+        for block in self.blocks.values():
+            yield from filter(None, map(parsed, wire_texts(block)))
+
+    def _commit(self, blocks: dict[str, Block], renamed: Mapping[str, str] | None = None) -> None:
+        """Store the level. If its ports have changed, the wires outside follow them."""
+        before = self.blocks
+        self.owner._set_level(self._inside, blocks)
+        if self.path and any(ports_of(before, k) != ports_of(blocks, k) for k in (Inport, Outport)):
+            for outer, name in list(self._uses()):
+                outer._follow_ports(name, before, blocks, renamed or {})
+
+    def _uses(self) -> Iterator[tuple[Sheet, str]]:
+        """The subsystem blocks that this level is the inside of."""
+        if self._inside:
+            outer, _, name = self.path.rpartition("/")
+            yield Sheet(self.diagram, outer), name
+            return
+        pending, seen = [Sheet(self.diagram)], {(id(self.diagram), "")}
+        for sheet in pending:
+            for name, block in sheet.blocks.items():
+                with suppress(ModelError):
+                    inner = sheet.enter(name) if isinstance(block, Subsystem) else None
+                    if inner and inner.owner is self.owner and not inner._inside:
+                        yield sheet, name
+                    if inner and (key := (id(inner.owner), inner._inside)) not in seen:
+                        seen.add(key)
+                        pending.append(inner)
+
+    def _follow_ports(
+        self,
+        name: str,
+        before: Mapping[str, Block],
+        after: Mapping[str, Block],
+        renamed: Mapping[str, str],
+    ) -> None:
+        fed = wires_by_port(self[name], ports_of(before, Inport))
+        fed = {renamed.get(port, port): wire for port, wire in fed.items()}
+        was, now = ports_of(before, Outport), ports_of(after, Outport)
+
+        def followed(text: str) -> str:
+            wire = parsed(text)
+            if wire is None or wire.block != name or not was:
+                return text
+            port = renamed.get(wire.port or was[0], wire.port or was[0])
+            if port not in now:
+                return ""
+            return str(Wire(name, port if wire.port or port != now[0] else None, wire.index))
+
+        subsystem = _wired(
+            self[name], {port: fed.get(port, "") for port in ports_of(after, Inport)}
+        )
+        blocks = {**self.blocks, name: subsystem}
+        self.owner._set_level(self._inside, {n: with_wires(b, followed) for n, b in blocks.items()})
+
+
+def _wired(block: Block, wires: Mapping[str, str]) -> Block:
+    """A block with these wires, in the form that it was written in."""
+    if isinstance(block.inputs, Mapping):
+        return block.replace(inputs=wires)
+    texts = list(wires.values())
+    optional = list(wires)
+    while texts and not texts[-1] and optional[len(texts) - 1] in block.optional_ports:
+        texts.pop()
+    return block.replace(inputs=texts or None)

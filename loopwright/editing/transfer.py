@@ -1,0 +1,143 @@
+"""Moving several blocks at once: into a subsystem, or from one diagram to another."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from loopwright.editing.placement import Placement, Point
+from loopwright.editing.wiring import parsed, wire_texts, with_sources, with_wires
+from loopwright.errors import ModelError
+from loopwright.expressions.settings import names_in, plain
+from loopwright.files.bundled import locate, resolved, spelling
+from loopwright.model.block import Block
+from loopwright.model.diagram import Diagram
+from loopwright.model.structural import Inport, Outport, Subsystem
+from loopwright.model.wire import Wire
+
+if TYPE_CHECKING:
+    from loopwright.editing.sheet import Sheet
+
+_PORT_GAP, _PORT_PITCH = 180, 50
+
+
+def group(sheet: Sheet, names: Iterable[str], name: str) -> None:
+    """See `Sheet.group`."""
+    chosen = {each for each in names if not isinstance(sheet[each], Inport | Outport)}
+    if not chosen:
+        raise ModelError("a subsystem needs a block that is not a port")
+    entering: dict[str, str] = {}
+    leaving: dict[str, str] = {}
+    taken = set(chosen)
+
+    def port_for(wire: Wire, ports: dict[str, str]) -> str:
+        whole = str(replace(wire, index=None))
+        if whole not in ports:
+            port = wire.port or (wire.block if ports is entering else "y")
+            while port in taken:
+                port += "_in" if ports is entering else "_out"
+            taken.add(ports.setdefault(whole, port))
+        return ports[whole]
+
+    def inside(text: str) -> str:
+        wire = parsed(text)
+        if wire is None or wire.block in chosen:
+            return text
+        return str(Wire(port_for(wire, entering), None, wire.index))
+
+    def outside(text: str) -> str:
+        wire = parsed(text)
+        if wire is None or wire.block not in chosen:
+            return text
+        return str(Wire(name, port_for(wire, leaving), wire.index))
+
+    inner = {n: with_wires(b, inside) for n, b in sheet.blocks.items() if n in chosen}
+    outer = {n: with_wires(b, outside) for n, b in sheet.blocks.items() if n not in chosen}
+    inports = {port: Inport() for port in entering.values()}
+    outports = {port: Outport(inputs=[wire]) for wire, port in leaving.items()}
+    box = Subsystem(blocks={**inports, **inner, **outports}, inputs=list(entering))
+    places = [at for each in chosen if (at := sheet.layout.position(each))]
+    sheet._commit({**outer, name: box})
+    sheet.layout.move_entries({each: f"{name}/{each}" for each in chosen})
+    if places:
+        xs, ys = zip(*places, strict=True)
+        middle = [round((min(v) + max(v)) / 20) * 10 for v in (xs, ys)]
+        sheet.layout.update({name: {"at": middle}})
+        for ports, x in ((inports, min(xs) - _PORT_GAP), (outports, max(xs) + _PORT_GAP)):
+            rows = enumerate(ports, -(len(ports) // 2))
+            sheet.enter(name).layout.update(
+                {p: {"at": (x, middle[1] + k * _PORT_PITCH)} for k, p in rows}
+            )
+
+
+def copy(sheet: Sheet, names: Iterable[str]) -> Diagram:
+    """See `Sheet.copy`."""
+    chosen = sheet._existing(names).keys()
+    others = dict.fromkeys(sheet.blocks.keys() - chosen)
+    part = Diagram()
+    for name, block in sheet.blocks.items():
+        if name in chosen:
+            part.blocks[name] = _with_files(
+                with_sources(block, others), lambda file: resolved(locate(file, sheet.owner.path))
+            )
+    Placement(part, "").take_from(sheet.layout, {name: name for name in chosen}, (0, 0))
+    wanted = [name for block in part.blocks.values() for name in _names_read_by(block)]
+    for name in wanted:
+        if name in sheet.owner.parameters and name not in part.parameters:
+            part.parameters[name] = plain(sheet.owner.parameters[name])
+            wanted += _names_in(part.parameters[name])
+    return part
+
+
+def paste(sheet: Sheet, part: Diagram, shift: Point) -> list[str]:
+    """See `Sheet.paste`."""
+    new_names: dict[str, str] = {}
+    taken: set[str] = set()
+    for name in part.blocks:
+        new_names[name] = sheet.free_name(name, taken)
+        taken.add(new_names[name])
+    strangers = {
+        wire.block: None
+        for block in part.blocks.values()
+        for wire in filter(None, map(parsed, wire_texts(block)))
+    }
+    added = {
+        new_names[name]: _with_files(
+            with_sources(block, strangers | new_names),
+            lambda file: spelling(resolved(locate(file, part.path)), sheet.owner.path),
+        )
+        for name, block in part.blocks.items()
+    }
+    sheet._commit({**sheet.blocks, **added})
+    source = Placement(part, "")
+    sheet.layout.take_from(source, new_names, shift)
+    if notes := [(text, (x + shift[0], y + shift[1])) for text, (x, y) in source.notes]:
+        sheet.layout.notes = sheet.layout.notes + notes
+    for name, setting in part.parameters.items():
+        if name not in sheet.diagram.parameters:
+            sheet.owner.parameters.setdefault(name, setting)
+    return list(added)
+
+
+def _with_files(block: Block, respell: Callable[[str], Any]) -> Block:
+    if not isinstance(block, Subsystem):
+        return block
+    if block.file is not None:
+        return block.replace(file=respell(str(block.file)))
+    return block.replace(blocks={name: _with_files(b, respell) for name, b in block.blocks.items()})
+
+
+def _names_read_by(block: Block) -> Iterator[str]:
+    for key, setting in block.settings.items():
+        if key not in ("inputs", "file"):
+            yield from _names_in(list(setting.values()) if isinstance(setting, dict) else setting)
+    for inner in block.blocks.values() if isinstance(block, Subsystem) else ():
+        yield from _names_read_by(inner)
+
+
+def _names_in(setting: Any) -> list[str]:
+    with suppress(ModelError):
+        return names_in(setting)
+    return []

@@ -1,0 +1,48 @@
+"""Reading and rewriting a block's wires."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from loopwright.errors import ModelError
+from loopwright.model.block import Block
+from loopwright.model.wire import Wire
+
+
+def parsed(text: str) -> Wire | None:
+    """A wire, or None for one that is open or misspelt."""
+    try:
+        return Wire.parse(text) if text else None
+    except ModelError:
+        return None
+
+
+def wire_texts(block: Block) -> list[str]:
+    """All that stands in a block's `inputs`."""
+    return list(block.inputs.values() if isinstance(block.inputs, Mapping) else block.inputs)
+
+
+def wires_by_port(block: Block, ports: Sequence[str]) -> dict[str, str]:
+    """The wire to each port."""
+    return {port: block._wire_at(port, place) for place, port in enumerate(ports)}
+
+
+def with_wires(block: Block, rewrite: Callable[[str], str]) -> Block:
+    """A block with each wire rewritten. It is the same object if none changes."""
+    texts = [rewrite(text) for text in wire_texts(block)]
+    if texts == wire_texts(block):
+        return block
+    by_name = isinstance(block.inputs, Mapping)
+    return block.replace(inputs=dict(zip(block.inputs, texts, strict=True)) if by_name else texts)
+
+
+def with_sources(block: Block, new_names: Mapping[str, str | None]) -> Block:
+    """A block whose wires follow renamed blocks. The wire from one renamed to None is opened."""
+
+    def rewrite(text: str) -> str:
+        wire = parsed(text)
+        if wire is None or wire.block not in new_names:
+            return text
+        name = new_names[wire.block]
+        return "" if name is None else str(replace(wire, block=name))
+
+    return with_wires(block, rewrite)

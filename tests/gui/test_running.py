@@ -1,0 +1,155 @@
+import numpy as np
+import pytest
+from PySide6.QtTest import QTest
+
+import loopwright as lw
+from building import DATA, FIXED, diagram, out, read_table
+from driving import LEFT
+from loopwright.running import engine
+from loopwright_blocks import Constant, Gain, Integrator, Sine
+from loopwright_gui.running import recording
+from loopwright_gui.running.recording import Recording
+
+
+def ramp():
+    return diagram(
+        FIXED | {"stop": 1000},
+        {"k": 1},
+        one=Constant(value=1),
+        rate=Gain(gain="k", inputs=["one"]),
+        x=Integrator(inputs=["rate"]),
+        y=out("x"),
+    )
+
+
+def step_to(user, time):
+    while (shown := user.window.runner.shown) is None or shown.time < time - 1e-9:
+        before = shown.time if shown else -1
+        user.press("F10")
+        user.wait_for(
+            lambda t=before: user.window.runner.shown and user.window.runner.shown.time > max(t, 0)
+        )
+
+
+def test_a_slider_reruns_without_compiling_and_undoes_as_one_step(user, monkeypatch):
+    user.start("servo_known").press("F5")
+    user.settle()
+    monkeypatch.setattr(engine, "NativeCode", None)
+    user.slide("lam", 0.6, 0.7, 0.8)
+    user.settle()
+    lam = user.diagram.parameters["lam"]
+    assert lam == pytest.approx(10.4, abs=0.3)
+    monkeypatch.undo()
+    expected = lw.Simulator(lw.load("servo_known")).run(parameters={"lam": lam})["error"]
+    assert np.array_equal(user.recorded("error")["error"], expected)
+    assert user.drawn("error")[1].max() == expected.max()
+    user.canvas.setFocus()
+    user.press("Ctrl+Z")
+    assert (user.diagram.parameters["lam"], user.document.modified) == (8, False)
+
+
+def test_an_edit_during_play_acts_at_once_and_a_probe_keeps_the_history(user):
+    step_to(user.start(ramp()), 0.03)
+    user.fill(user.window.parameters, "k", "10")
+    step_to(user, 0.05)
+    user.click(user.on_wire("x"))
+    user.wait_for(
+        lambda: (
+            "rate" in user.window.runner.shown.recording.channels
+            and user.window.runner.shown.time > 0.049
+        )
+    )
+    step_to(user, 0.06)
+    assert user.recorded("y")["y"] == pytest.approx([0, 0.01, 0.02, 0.03, 0.13, 0.23])
+    assert list(user.recorded("rate")["rate"]) == [1, 1, 1, 10, 10, 10]
+
+
+def test_an_edit_that_play_cannot_follow_is_said_so(user):
+    step_to(user.start(ramp()), 0.01)
+    user.set("rate", "period", "0.5")
+    user.wait_for(lambda: "Not applied" in user.window.menus.controls.status.text())
+
+
+def test_clicking_a_wire_probes_it_in_place_of_the_last(user):
+    user.start("servo_known").click(user.on_wire("valve_gain"))
+    user.settle()
+    assert len(user.window.board.scopes["model.b"].plot.curves) == 2
+    user.click(user.on_wire("plant", "opening"))
+    user.settle()
+    assert "model.b" not in user.window.board.scopes
+    assert 1e-6 < user.drawn("valve")[1].max() < 1e-4
+
+
+def test_a_pinned_run_stays_behind_later_ones(user):
+    board = user.start("servo_known").window.board
+    user.press("F5")
+    user.settle()
+    board.pin.trigger()
+    user.fill(user.window.parameters, "adaptation_rate", "0")
+    user.settle()
+    peaks = [np.abs(user.drawn("error", k)[1]).max() for k in (0, 1)]
+    assert peaks == pytest.approx([15.46e-3, 10.10e-3], abs=1e-5)
+    assert "adaptation_rate&nbsp;=&nbsp;4" in board.scopes["error"].legend.text()
+
+
+def test_scopes_share_time_read_out_cursors_and_export(user, tmp_path):
+    wave = Sine(amplitude=[1, 2], omega=1, phase=[0, "pi/2"])
+    model = diagram(
+        FIXED | {"stop": 30}, wave=wave, both=lw.Scope(inputs=["wave"]), y=out("wave[0]")
+    )
+    board = user.start(model).window.board
+    user.press("F5")
+    user.settle()
+    board.show_cursors.trigger()
+    assert f"{np.sin(10):.5g}&nbsp;→&nbsp;{np.sin(20):.5g}" in board.scopes["y"].legend.text()
+    board.span.setCurrentText("Last 10 s")
+    board.redraw()
+    assert [scope.plot.viewRange()[0] for scope in board.scopes.values()] == [[20, 30]] * 2
+    QTest.mouseClick(board.scopes["both"].xy, LEFT)
+    x, y = user.drawn("both")
+    np.testing.assert_allclose(x**2 + (y / 2) ** 2, 1)
+    for name in ("a.csv", "a.png"):
+        board.scopes["y"].export(tmp_path / name)
+    np.testing.assert_allclose(
+        read_table(tmp_path / "a.csv")["y"], np.sin(np.arange(3001) / 100), atol=1e-14
+    )
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_failed_run_says_where_and_keeps_its_rows(user):
+    user.start(DATA / "cases/refused/blow_up.toml").press("F5")
+    user.settle()
+    assert "amp_rate" in user.window.banner.label.text()
+    assert len(user.drawn("y")[0]) == 11
+    user.window.banner.buttons["Show"].click()
+    assert user.scene.selected_names() == ["amp_rate"]
+
+
+def test_closing_during_a_run_ends_its_thread(user):
+    model = ramp()
+    model.simulation.stop = 1e9
+    user.start(model).press("F5")
+    user.wait_for(lambda: user.window.runner.shown)
+    job = user.window.runner.job
+    assert user.window.close()
+    job.join(30)
+    assert not job.is_alive()
+
+
+@pytest.mark.parametrize("rows", [3_000, 100_000, 1_000_003])
+def test_thinning_keeps_every_peak_in_bounded_memory(rows, monkeypatch):
+    values = np.zeros(rows)
+    spikes = {5: 3.0, rows // 3: -7.0, rows - 1: 9.0}
+    values[list(spikes)] = list(spikes.values())
+    for limit in (10**8, 8_000):
+        monkeypatch.setattr(recording, "MOST_NUMBERS", limit)
+        kept = Recording([lw.Channel("y", "y", 1, "", ("y",))])
+        for part in np.array_split(np.stack([np.arange(rows), values]), 37, axis=1):
+            kept.append(part)
+        _, drawn = kept.rows.outline(1, 0, rows, 300)
+        assert len(drawn) <= 1200
+        assert {drawn.min(), drawn.max()} == {-7, 9}
+        assert kept.rows.table.size <= limit
+        exact = kept.result("y")
+        assert np.array_equal(exact["y"], values[-len(exact.time) :])
+        assert np.all(np.diff(exact.time) == 1)
