@@ -15,6 +15,7 @@ from loopwright.model.block import Block
 from loopwright.model.diagram import Diagram, Simulation
 from loopwright.model.icon import Icon
 from loopwright.model.parameters import (
+    File,
     Formula,
     Integer,
     Names,
@@ -24,8 +25,16 @@ from loopwright.model.parameters import (
     Signal,
     Text,
 )
-from loopwright.model.registry import block_types
-from loopwright.model.structural import Inport, Outport, Placeholder, Scope, Subsystem
+from loopwright.model.registry import block_types, load_plugin
+from loopwright.model.structural import (
+    Enable,
+    Inport,
+    Outport,
+    Placeholder,
+    Scope,
+    Subsystem,
+    Trigger,
+)
 from loopwright.model.wire import Wire
 from loopwright.running.result import Channel, Result
 from loopwright.running.run import Run
@@ -35,6 +44,8 @@ __all__ = [
     "Block",
     "Channel",
     "Diagram",
+    "Enable",
+    "File",
     "Formula",
     "Icon",
     "Inport",
@@ -61,12 +72,14 @@ __all__ = [
     "Simulator",
     "Subsystem",
     "Text",
+    "Trigger",
     "Wire",
     "block_types",
     "bundled_models",
     "check",
     "dumps",
     "load",
+    "load_plugin",
     "loads",
     "save",
     "whole_file",

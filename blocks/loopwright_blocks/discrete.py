@@ -1,6 +1,6 @@
 """Blocks that exist only at the ticks of a clock."""
 
-from loopwright import Block, Icon, Number, Signal
+from loopwright import Block, Icon, Integer, Number, Signal
 
 
 class ZeroOrderHold(Block):
@@ -36,3 +36,22 @@ class UnitDelay(Block):
 
     def icon(self) -> Icon:
         return Icon("1", under="z")
+
+
+class SampleDelay(Block):
+    """y[k] = u[k − samples]"""
+
+    category = "Discrete"
+    sampled = True
+
+    samples: Integer = Integer("The number of ticks.", at_most=10**7, example=2)
+    initial: Number = Number("The output until then.", default=0)
+
+    def history(self, u: Signal) -> tuple[Signal, int] | None:
+        return (u, self.samples) if self.samples else None
+
+    def output(self, u: Signal, past: Signal | None = None) -> Signal:
+        return u if past is None else past
+
+    def icon(self) -> Icon:
+        return Icon("1", under=f"z^{self.shown('samples')}")

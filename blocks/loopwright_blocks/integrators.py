@@ -1,6 +1,10 @@
 """Blocks that accumulate their input."""
 
-from loopwright import Block, Icon, Number, OptionalNumber, Signal
+from typing import Any
+
+import numpy as np
+
+from loopwright import Block, Icon, Number, OptionalNumber, Signal, Text
 from loopwright_blocks.checks import require_order
 
 
@@ -75,3 +79,55 @@ class AdaptationIntegrator(_Accumulator):
 
     def icon(self) -> Icon:
         return Icon("−γ ∫ sψ")
+
+
+class ResetIntegrator(_Accumulator):
+    """dy/dt = u, and y jumps to `value`, or else to `initial`, when `trigger` passes 0.
+
+    A trigger is high while it is above 0. With "level", y is held for as long as it is high.
+    """
+
+    category = "Continuous"
+    input_ports = ("u", "trigger", "value")
+    optional_ports = ("value",)
+
+    edge: Text = Text(
+        "What resets it.", default="rising", choices=("rising", "falling", "either", "level")
+    )
+
+    def initial_state(self, *inputs: Signal) -> Signal:
+        """The integral, and what the trigger last was. At first that is neither low nor high."""
+        given = (*inputs, self.lower, self.upper)
+        start = self.initial + sum(np.zeros(each.shape) for each in given if each is not None)
+        return np.concatenate([start, np.full(start.shape, 0.5)])
+
+    def state_limits(self, state: Signal) -> tuple[Any, Any]:  # type: ignore[override]
+        zeros = np.zeros(len(state) // 2)
+        lower, upper = (
+            None if limit is None else np.concatenate([limit + zeros, zeros + free])
+            for limit, free in ((self.lower, -np.inf), (self.upper, np.inf))
+        )
+        return lower, upper
+
+    def derivative(self, state: Signal, u: Signal, trigger: Signal) -> Signal:
+        zeros = np.zeros(len(state) // 2)
+        slope = np.where(trigger > 0, 0.0, u) if self.edge == "level" else u
+        return np.concatenate([np.broadcast_to(slope, zeros.shape), zeros])
+
+    def reset(self, state: Signal, trigger: Signal, value: Signal | None = None) -> Signal:
+        integral, was = state.reshape(2, -1)
+        high = np.broadcast_to(1.0 * (trigger > 0), was.shape)
+        signs = {
+            "rising": high - was,
+            "falling": was - high,
+            "either": abs(high - was),
+            "level": high,
+        }
+        target = self.initial if value is None else value
+        return np.concatenate([np.where(signs[self.edge] == 1, target, integral), high])
+
+    def output(self, state: Signal) -> Signal:
+        return state[: len(state) // 2]
+
+    def icon(self) -> Icon:
+        return Icon("1", under="s")

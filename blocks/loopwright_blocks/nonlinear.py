@@ -53,3 +53,53 @@ class Saturation(Block):
         reach = 2 * np.abs(limits[np.isfinite(limits)]).max(initial=0) or 1.0
         knees = [-reach, *np.clip(limits, -reach, reach), reach]
         return Icon(curve=[(u, self.output(np.array([u]))[0]) for u in knees])
+
+
+class Quantiser(Block):
+    """y = the nearest multiple of the interval. Halfway, it is the even one."""
+
+    category = "Nonlinear"
+
+    interval: Number = Number("The size of a step.", above=0, example=0.1)
+
+    def output(self, u: Signal) -> Signal:
+        return self.interval * np.rint(u / self.interval)
+
+    def icon(self) -> Icon:
+        return Icon(curve=[(k + end, k) for k in range(-2, 3) for end in (-0.5, 0.5)])
+
+
+class CoulombFriction(Block):
+    """F = coulomb·sgn(v) + viscous·v
+
+    With a variable step, a body that it stops stays stuck, and F is the force that holds it.
+    """
+
+    category = "Nonlinear"
+    input_ports = ("v",)
+    output_ports = ("F",)
+
+    coulomb: Number = Number("The force of dry sliding.", at_least=0, example=1)
+    viscous: Number = Number("The force for each unit of speed.", default=0, at_least=0)
+
+    def _dry(self, v: Signal) -> Signal:
+        return self.coulomb
+
+    def output(self, v: Signal) -> Signal:
+        return self._dry(v) * np.sign(v) + self.viscous * v
+
+    def icon(self) -> Icon:
+        speeds = np.linspace(-3, 3, 60) * np.ravel(getattr(self, "stribeck_speed", 1))[0]
+        return Icon(curve=[(v, self.output(np.array([v]))[0]) for v in speeds])
+
+
+class StribeckFriction(CoulombFriction):
+    """F = (coulomb + (static − coulomb)·exp(−(v/stribeck_speed)²))·sgn(v) + viscous·v"""
+
+    static: Number = Number("The force that breaks a body loose.", at_least=0, example=2)
+    stribeck_speed: Number = Number("The speed over which that falls away.", above=0, example=0.1)
+
+    def _dry(self, v: Signal) -> Signal:
+        return self.coulomb + (self.static - self.coulomb) * np.exp(
+            -((v / self.stribeck_speed) ** 2)
+        )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from loopwright import Block, Icon, ModelError, OptionalNumber, Signal
+from loopwright import Block, Icon, ModelError, Number, OptionalNumber, Signal
 
 
 class Mux(Block):
@@ -45,3 +45,24 @@ class Demux(Block):
 
     def icon(self) -> Icon:
         return Icon(shape="bar")
+
+
+class Selector(Block):
+    """Picks elements of a vector, in any order and as often as they are listed."""
+
+    category = "Routing"
+
+    indices: Number = Number("The elements, counted from 0.", at_least=0, example=[0])
+
+    def check(self) -> None:
+        if np.any(self.indices % 1):
+            raise ModelError("must be whole numbers", key="indices")
+
+    def output(self, u: Signal) -> list[Signal]:
+        try:
+            return [u[int(index)] for index in np.ravel(self.indices)]
+        except IndexError:
+            raise ModelError(f"reach past the input's width of {len(u)}", key="indices") from None
+
+    def icon(self) -> Icon:
+        return Icon(f"u{self.shown('indices')}")

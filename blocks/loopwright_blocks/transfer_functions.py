@@ -1,10 +1,10 @@
 """Linear systems as ratios of polynomials."""
 
-from typing import ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from loopwright import Block, Icon, ModelError, Number, Signal
+from loopwright import Block, Icon, Integer, ModelError, Number, OptionalNumber, Signal, Text
 from loopwright_blocks.polynomials import spelt, trimmed
 
 
@@ -20,28 +20,32 @@ class _Rational(Block):
     def initial_state(self, u: Signal) -> Signal:
         return np.zeros(max(1, len(self.polynomials()[1]) - 1) * len(u))
 
+    def _scale(self) -> Any:
+        """Keeps the states of a fast system as large as its input, and so above a solver's atol."""
+        den = self.polynomials()[1]
+        return np.max(np.abs(den / den[0])) if self.variable == "s" else 1.0
+
     def _shifted(self, state: Signal, u: Signal) -> Signal:
         """The derivative of the state or, in discrete time, its next value."""
         den = self.polynomials()[1]
         if len(den) == 1:
             return np.zeros_like(state)
         chain = state.reshape(-1, len(u))
-        newest = u - (den[1:] / den[0]) @ chain
+        newest = self._scale() * u - (den[1:] / den[0]) @ chain
         shifted: Signal = np.concatenate([newest, state[: -len(u)]])
         return shifted
 
     def output(self, state: Signal, u: Signal) -> Signal:
         num, den = self.polynomials()
         num, den = num / den[0], den / den[0]
-        chain = state.reshape(-1, len(u))
-        y: Signal
+        chain = state.reshape(-1, len(u)) * (1 / self._scale())
         if len(num) < len(den):
             y = num @ chain[-len(num) :]
         elif len(den) > 1:
             y = num[0] * u + (num[1:] - num[0] * den[1:]) @ chain
         else:
             y = num[0] * u
-        return y
+        return cast(Signal, y)
 
 
 class _Ratio(_Rational):
@@ -55,17 +59,7 @@ class _Ratio(_Rational):
         num, den = self.polynomials()
         if not den.any():
             raise ModelError("must not be all zeros", key="den")
-        if len(num) > len(den):
-            remedy = (
-                "filter it with more poles, as FilteredDerivative does with s/(tau·s + 1)"
-                if self.variable == "s"
-                else "it would need future inputs, so delay it with more poles at 0"
-            )
-            raise ModelError(
-                f"the transfer function is improper (degree {len(num) - 1} over {len(den) - 1}); "
-                + remedy,
-                key="num",
-            )
+        _require_proper(num, den, self.variable, "num")
 
     def icon(self) -> Icon:
         num, den = (spelt(self.settings[key], self.variable) for key in ("num", "den"))
@@ -90,3 +84,91 @@ class DiscreteTransferFunction(_Ratio):
 
     def update(self, state: Signal, u: Signal) -> Signal:
         return self._shifted(state, u)
+
+
+class _Designed(_Rational):
+    """A continuous system whose polynomials come from `derive`."""
+
+    category = "Continuous"
+    discrete_counterpart = "DiscreteTransferFunction"
+
+    def polynomials(self) -> tuple[Signal, Signal]:
+        return self.derived["num"], self.derived["den"]
+
+    def derivative(self, state: Signal, u: Signal) -> Signal:
+        return self._shifted(state, u)
+
+
+class ZeroPoleGain(_Designed):
+    """Y(s) = gain·Π(s − zero) / Π(s − pole)·U(s)
+
+    Give real roots as a list. For complex ones give rows of [real, imaginary], where a row that is
+    not real stands for the conjugate pair.
+    """
+
+    zeros: OptionalNumber = OptionalNumber("The zeros.", default=None, shape="matrix", unit="rad/s")
+    poles: Number = Number("The poles.", shape="matrix", unit="rad/s", example=[-1, -2])
+    gain: Number = Number("The leading factor.", shape="scalar", default=1)
+
+    def derive(self) -> dict[str, Signal]:
+        num, den = (self._with_roots(key) for key in ("zeros", "poles"))
+        _require_proper(num, den, "s", "zeros")
+        return {"num": self.gain * num, "den": den}
+
+    def _with_roots(self, key: str) -> Signal:
+        given = getattr(self, key)
+        if given is None or given.ndim < 2:
+            return np.atleast_1d(np.poly(np.ravel([] if given is None else given)))
+        if given.shape[1] != 2 or np.any(given[:, 1] < 0):
+            raise ModelError(
+                "must be rows of [real, imaginary]; give each pair once, by its upper root",
+                key=key,
+            )
+        roots = given @ [1, 1j]
+        return np.real(np.poly([*roots, *roots[roots.imag != 0].conj()]))
+
+    def icon(self) -> Icon:
+        return Icon("k·Π(s − z)", under="Π(s − p)")
+
+
+class Butterworth(_Designed):
+    """A filter whose pass band is as flat as its order allows, and 3 dB down at each cutoff."""
+
+    band: Text = Text(
+        "What it passes.",
+        default="lowpass",
+        choices=("lowpass", "highpass", "bandpass", "bandstop"),
+    )
+    order: Integer = Integer(
+        "Its order; a band has twice as many poles.", default=2, at_least=1, at_most=8
+    )
+    cutoff: Number = Number("One frequency, or a band's two.", unit="rad/s", above=0, example=10)
+
+    def derive(self) -> dict[str, Signal]:
+        from scipy import signal
+
+        cutoff, is_band = np.ravel(self.cutoff), self.band.startswith("band")
+        if len(cutoff) != 1 + is_band or np.any(np.diff(cutoff) <= 0):
+            raise ModelError(
+                "must be two rising frequencies" if is_band else "must be one frequency",
+                key="cutoff",
+            )
+        zeros, poles, gain = signal.butter(
+            self.order, np.squeeze(cutoff), self.band, analog=True, output="zpk"
+        )
+        return {"num": gain * np.atleast_1d(np.poly(zeros)).real, "den": np.poly(poles).real}
+
+    def icon(self) -> Icon:
+        levels = {"lowpass": "1100", "highpass": "0011", "bandpass": "001100", "bandstop": "110011"}
+        return Icon(curve=list(enumerate(map(float, levels[self.band]))))
+
+
+def _require_proper(num: Signal, den: Signal, variable: str, key: str) -> None:
+    if len(num) > len(den):
+        remedy = (
+            "filter it with more poles, as FilteredDerivative does with s/(tau·s + 1)"
+            if variable == "s"
+            else "it would need future inputs, so delay it with more poles at 0"
+        )
+        degrees = f"degree {len(num) - 1} over {len(den) - 1}"
+        raise ModelError(f"the transfer function is improper ({degrees}); {remedy}", key=key)

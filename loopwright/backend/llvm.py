@@ -9,8 +9,10 @@ from collections.abc import Iterable, Mapping
 
 from loopwright.backend.program import (
     Array,
+    Break,
     Call,
     Function,
+    Host,
     Let,
     Program,
     Repeat,
@@ -21,7 +23,7 @@ from loopwright.backend.program import (
     When,
 )
 
-_ARGUMENTS = "ptr noalias %memory, ptr noalias %rows"
+_ARGUMENTS = "ptr noalias %memory, ptr noalias %rows, ptr %host"
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
 _INTRINSICS = {
@@ -53,7 +55,7 @@ end:
 
 
 def print_module(program: Program, inline: bool) -> str:
-    """The IR. Each function is ``i32 (memory, rows)``. `inline` merges the small ones."""
+    """The IR. Each function is ``i32 (memory, rows, host)``. `inline` merges the small ones."""
     offsets = {name: place.start for name, place in program.layout().items()}
     externals: dict[str, int] = {}
     needed = [function for function in program.functions if function.exported]
@@ -91,6 +93,7 @@ class _Printer:
         self._stored: dict[Array, dict[float, str]] = {}
         """The register that each element is known to equal."""
         self._label = "entry"
+        self._loops: list[str] = []
         self._exit: str | None = None
         """Where a Return goes, in a function that is being inlined."""
 
@@ -127,6 +130,12 @@ class _Printer:
                         f"br label %{self._exit}" if self._exit else f"ret i32 {int(status)}"
                     )
                     self._begin(f"after{len(self._lines)}")
+                case Break():
+                    self._lines.append(f"br label %{self._loops[-1]}.end")
+                    self._begin(f"after{len(self._lines)}")
+                case Host(job):
+                    self._lines.append(f"call void %host(ptr %memory, i64 {job})")
+                    self._stored = {}
                 case When():
                     self._branch(statement)
                 case Repeat():
@@ -146,7 +155,7 @@ class _Printer:
         return known or self._emit(f"load double, ptr {self._address(element)}")
 
     def _call(self, function: Function) -> None:
-        if function.cost > self._largest_inlined:
+        if function.shared or function.cost > self._largest_inlined:
             self.called[function] = None
             self._emit(f"call i32 @lw_{function.name}({_ARGUMENTS})")
             self._stored = {}
@@ -162,7 +171,7 @@ class _Printer:
     def _branch(self, branch: When) -> None:
         flag, mark = self._flag(branch.condition), len(self._lines)
         before = {array: dict(known) for array, known in self._stored.items()}
-        leaves = bool(branch.body) and isinstance(branch.body[-1], Return)
+        leaves = bool(branch.body) and isinstance(branch.body[-1], Return | Break)
         self._lines.append(f"br i1 {flag}, label %then{mark}, label %end{mark}")
         self._begin(f"then{mark}")
         self._block(branch.body)
@@ -181,7 +190,9 @@ class _Printer:
         more = self._emit(f"icmp slt i64 %{name}, {times}")
         lines.append(f"br i1 {more}, label %{name}.body, label %{name}.end")
         self._begin(f"{name}.body")
+        self._loops.append(name)
         self._block(loop.body)
+        self._loops.pop()
         self._go_on_at(f"{name}.again")
         lines += [f"%{name}.next = add nsw i64 %{name}, 1", f"br label %{name}.test"]
         self._begin(f"{name}.end")

@@ -1,5 +1,7 @@
 """A run's memory: its arrays, and which element holds which node."""
 
+from enum import IntEnum
+
 from loopwright.backend.program import Array, Program, Term
 from loopwright.compiler.system import System
 
@@ -11,6 +13,22 @@ Equal rational times are equal doubles. The slack is for those that are worked o
 
 # The solver's steps and the recording tick like any clock. The blocks' clocks follow them.
 STEP_CLOCK, RECORD_CLOCK, FIRST_BLOCK_CLOCK = range(3)
+
+
+class Status(IntEnum):
+    """What an exported function returns."""
+
+    BUSY = 0
+    PAUSED = 1
+    NEEDS_ROOM = 2
+    FINISHED = 3
+    FAULT_IN_PARAMETERS = 4
+    FAULT_AT_INSTANT = 5
+    FAULT_IN_STEP = 6
+    FAILED_CONDITION = 7
+    STEP_TOO_SMALL = 8
+    ENDLESS_RESET = 9
+    FAULT_IN_HOST = 10
 
 
 class Memory:
@@ -53,6 +71,11 @@ class Memory:
         self.next_jump = scalar("next_jump")
 
         self.stop = scalar("stop")
+        self.halts = array("halts", len(system.halts))
+        self.halted = scalar("halted")
+        """Is set to end a step at once: to the `Status` that says why."""
+        self.culprit = scalar("culprit")
+        """The state or the loop that it is about."""
         self.cut = scalar("cut")
         """A time at which a step must end."""
         self.pause = scalar("pause")
@@ -72,5 +95,10 @@ class Memory:
             **{state.node: self.discrete[k] for k, state in enumerate(system.discrete)},
         }
         """The element of each node that keeps its value between calls."""
+        self.homes |= {latch: array(f"latch{k}", 1)[0] for k, latch in enumerate(system.latches)}
+        self.results: dict[int, Term] = {}
+        """Where the last value of a node is found, if only native code can work it out."""
+        self.lines = array("lines")
+        self.line_starts = {line.key: self.lines.extend(line.line_length) for line in system.lines}
         numbers = {clock: k for k, clock in enumerate(system.distinct_clocks, FIRST_BLOCK_CLOCK)}
         self.clock_of = {block: numbers[clock] for block, clock in system.clocks.items()}

@@ -16,8 +16,9 @@ from loopwright.compiler.graph import UFUNCS
 _LARGEST_OPTIMISED = 2_000
 _LARGEST_WITH_GOOD_CODE = 200_000
 
+HostFunction = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
 # A function of this type releases the GIL while it runs.
-_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p)
+_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, HostFunction)
 _SET_UP = threading.Lock()
 
 
@@ -40,7 +41,7 @@ class NativeCode:
             _optimise(module, machine)
         self._engine = llvm.create_mcjit_compiler(module, machine)
         self._engine.finalize_object()
-        self.functions: dict[str, Callable[[int, int], int]] = {
+        self.functions: dict[str, Callable[..., int]] = {
             function.name: _SIGNATURE(self._engine.get_function_address(f"lw_{function.name}"))
             for function in program.functions
             if function.exported

@@ -6,12 +6,16 @@ functions take no arguments and a run's whole state is one block of memory.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any, NamedTuple, TypeAlias
 
 _LONGEST_UNROLLED = 12
+
+GROWING = "history"
+"""The array that lies last in memory, so that the caller can lengthen it."""
 
 Operand: TypeAlias = "Term | float"
 
@@ -41,6 +45,22 @@ class Term:
     def __truediv__(self, other: Operand) -> Term:
         return apply("div", self, other)
 
+    def __neg__(self) -> Term:
+        return apply("neg", self)
+
+    def __abs__(self) -> Term:
+        return apply("abs", self)
+
+    def __invert__(self) -> Term:
+        return apply("eq", self, 0.0)
+
+    def __and__(self, other: Operand) -> Term:
+        """Both of two truths, each of which is 0 or 1."""
+        return apply("mul", self, other)
+
+    def __or__(self, other: Operand) -> Term:
+        return apply("max", self, other)
+
     def __lt__(self, other: Operand) -> Term:
         return apply("lt", self, other)
 
@@ -62,6 +82,32 @@ def term(value: Operand) -> Term:
 def apply(op: str, *operands: Operand) -> Term:
     """One of the graph's operations. Here `min` and `max` pass on NaN only in the first operand."""
     return Term(op, *map(term, operands))
+
+
+def select(condition: Term, yes: Operand, no: Operand) -> Term:
+    """One of two values. Both are computed."""
+    return apply("select", condition, yes, no)
+
+
+def least(first: Operand, *others: Operand) -> Term:
+    """The smallest."""
+    return reduce(lambda a, b: apply("min", a, b), others, term(first))
+
+
+def greatest(first: Operand, *others: Operand) -> Term:
+    """The largest."""
+    return reduce(lambda a, b: apply("max", a, b), others, term(first))
+
+
+def shifted(index: Operand, by: Operand) -> Operand:
+    """A sum of indices, which stays a number if both are."""
+    return term(index) + by if isinstance(index, Term) or isinstance(by, Term) else index + by
+
+
+def weighted(weights: Iterable[float], values: Iterable[Term]) -> Term:
+    """Σ weight·value, without the terms whose weight is 0."""
+    terms = [value * weight for weight, value in zip(weights, values, strict=False) if weight]
+    return sum(terms[1:], terms[0]) if terms else term(0.0)
 
 
 @dataclass(eq=False)
@@ -122,7 +168,17 @@ class Return(NamedTuple):
     status: int
 
 
-Statement: TypeAlias = Let | Store | When | Repeat | Call | Return
+class Break(NamedTuple):
+    """Leave the innermost loop."""
+
+
+class Host(NamedTuple):
+    """Have the caller do the job with this number. It may read and write all memory."""
+
+    job: int
+
+
+Statement: TypeAlias = Let | Store | When | Repeat | Call | Return | Break | Host
 
 
 @dataclass(eq=False)
@@ -131,6 +187,8 @@ class Function:
 
     name: str
     exported: bool = False
+    shared: bool = False
+    """Whether it is called from so many places that it should not be inlined."""
     body: list[Statement] = field(default_factory=list)
     size: int = 0
     """Its number of statements."""
@@ -164,6 +222,27 @@ class Function:
         self._add(Return(status))
         self.returns = True
 
+    def escape(self) -> None:
+        """Leave the `loop` that this is in."""
+        self._add(Break())
+
+    def host(self, job: int, cost: int) -> None:
+        """Call back into the program's caller."""
+        self._add(Host(job))
+        self.cost += cost * self._repeats
+
+    def copy(
+        self, target: Array, source: Array, count: int | None = None, start: Operand = 0
+    ) -> None:
+        """Copy an array's first elements to a place in another."""
+        for k in self.each(source.size if count is None else count):
+            self.store(target[shifted(k, start)], source[k])
+
+    def fill(self, target: Array, value: float) -> None:
+        """Give every element one value."""
+        for k in self.each(target.size):
+            self.store(target[k], value)
+
     @contextmanager
     def when(self, condition: Term) -> Iterator[None]:
         """What is written inside runs only if the condition holds."""
@@ -177,11 +256,15 @@ class Function:
         """Write a loop: ``for i in function.each(n)``. A short one is unrolled."""
         if isinstance(times, int) and times <= _LONGEST_UNROLLED:
             yield from range(times)
-            return
-        statement = Repeat(f"i{self.size}", term(times), [])
+        else:
+            yield from self.loop(times, times if isinstance(times, int) else 1)
+
+    def loop(self, most: int | Term, usually: int = 1) -> Iterator[Term]:
+        """Write a loop that is never unrolled, and which `escape` can leave."""
+        statement = Repeat(f"i{self.size}", term(most), [])
         self._add(statement)
         outer = self._repeats
-        self._repeats *= times if isinstance(times, int) else 1
+        self._repeats *= usually
         self._open.append(statement.body)
         yield Term("counter", statement.counter)
         self._open.pop()
@@ -209,14 +292,14 @@ class Program:
         """Add one number to the run's memory."""
         return self.array(name, 1)[0]
 
-    def function(self, name: str, *, exported: bool = False) -> Function:
+    def function(self, name: str, *, exported: bool = False, shared: bool = False) -> Function:
         """Add an empty function."""
-        self.functions.append(Function(name, exported))
+        self.functions.append(Function(name, exported, shared))
         return self.functions[-1]
 
     def layout(self) -> dict[str, slice]:
         """Where each array lies in the one block of memory."""
         places, end = {}, 0
-        for array in self.arrays:
+        for array in sorted(self.arrays, key=lambda array: array.name == GROWING):
             places[array.name] = slice(end, end := end + array.size)
         return places

@@ -10,8 +10,10 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from functools import reduce
 
-from loopwright.backend.memory import SAME_INSTANT, Memory
-from loopwright.backend.program import Function, Program, Term, apply, term
+from loopwright.backend.history import History
+from loopwright.backend.lowering import IN_MEMORY, Lowering
+from loopwright.backend.memory import Memory
+from loopwright.backend.program import Array, Function, Program, Term, term
 from loopwright.compiler.graph import CONSTANT, VARYING
 from loopwright.compiler.system import System
 
@@ -25,7 +27,7 @@ _CONTAGIOUS = {
     **dict.fromkeys(("add", "sub", "mul"), (0, 1)),
     **dict.fromkeys(("div", "neg", "abs", "sqrt", "sin", "cos", "hold", "signal"), (0,)),
 }
-_LEAVES = ("constant", "parameter", "period", "time", "input", "state")
+_LEAVES = ("constant", "parameter", "period", "time", "input", "state", "cell", "local", "latch")
 
 
 class Routines:
@@ -38,6 +40,9 @@ class Routines:
         self.graph = system.graph
         self._derived: dict[int, Term] = {}
         self.steady: dict[int, Term] = {}
+        self.cells: dict[str, Array] = {}
+        self.history = History(program, len(system.delayed)) if system.delayed else None
+        self.lowering = Lowering(self)
         self.fixed_signals: set[int] = set()
         """The signals in use that do not vary. They are checked when the parameters change."""
 
@@ -72,23 +77,20 @@ class Routines:
     def write_steady(self, name: str, roots: Iterable[int]) -> Function:
         """A function for the parts of the roots that stay the same all through a step.
 
-        Routines that are written `within_step` after it read those parts from memory.
+        It is called with the stage at the step's start. Routines that are written `within_step`
+        after it read those parts from memory.
         """
-        graph, jumps = self.graph, self.system.time_tests
-        flowing: set[int] = set()
-        steady: set[int] = set()
-        for node in graph.cone(roots, lambda node: graph.nodes[node].op != "hold"):
-            op, operands, _ = graph.nodes[node]
-            if op in ("time", "state"):
-                flowing.add(node)
-            elif op != "hold" and node not in jumps and not flowing.isdisjoint(operands):
-                flowing.add(node)
-                steady.update(each for each in operands if each not in flowing)
+        graph, flows, steady = self.graph, self.system.flows, set[int]()
+        for node in graph.cone(roots, lambda node: graph.nodes[node].op not in ("hold", "anchor")):
+            if graph.nodes[node].op == "anchor":
+                steady.add(node)
+            elif flows(node):
+                steady.update(each for each in graph.nodes[node].operands if not flows(each))
         homes = {
             node: self.memory.steady[self.memory.steady.extend()]
             for node in sorted(steady)
             if graph.levels[node] == VARYING
-            and graph.nodes[node].op not in ("hold", "input", "pack")
+            and graph.nodes[node].op not in ("hold", *_LEAVES, *IN_MEMORY)
         }
         function = self.write(
             name, [(home, node) for node, home in homes.items()], within_step=True
@@ -141,7 +143,6 @@ class _Writer:
         self._routines = routines
         self._memory = routines.memory
         self._graph = routines.graph
-        self._time_tests = routines.system.time_tests
         self._within_step = within_step
         self._local: dict[int, Term] = {}
         self._spilled: dict[int, Term] = {}
@@ -168,9 +169,12 @@ class _Writer:
             self._local, residues = {}, []
             for node in steps[start : start + PIECE]:
                 if node in computed:
-                    self._local[node] = self._compute(code, node)
+                    values = [self._value(each) for each in self._operands(node)]
+                    self._local[node] = self._routines.lowering.compute(
+                        code, node, values, self._within_step
+                    )
                 value = self._value(node)
-                if graph.nodes[node].op == "pack":
+                if graph.nodes[node].op in IN_MEMORY:
                     self._spilled[node] = value
                 elif node in needed_later:
                     self._spilled[node] = memory.scratch[memory.scratch.extend()]
@@ -210,49 +214,11 @@ class _Writer:
             return states[memory.state_index[node]]
         if self._graph.nodes[node].op == "time":
             return memory.stage_time if self._within_step else memory.now
+        if self._graph.nodes[node].op == "cell":
+            name, index = self._graph.nodes[node].detail
+            return self._routines.cells[name][index]
         return memory.homes[node]
 
-    def _compute(self, code: Function, node: int) -> Term:
-        op, operands, detail = self._graph.nodes[node]
-        memory = self._memory
-        if op in ("hold", "signal"):
-            return self._value(operands[0])
-        if node in self._time_tests:
-            return code.let(self._time_test(op, operands, self._time_tests[node]))
-        values = [self._value(operand) for operand in operands]
-        if op == "pack":
-            first = memory.scratch.extend(len(values))
-            for place, value in enumerate(values, first):
-                code.store(memory.scratch[place], value)
-            return memory.scratch[first]
-        if op == "dot":
-            count = len(self._graph.nodes[operands[0]].operands)
-            code.cost += count
-            return code.let(Term("dot", memory.parameters[detail], values[0], count))
-        if op == "sign":
-            (x,) = values
-            return code.let(apply("select", x > 0.0, 1.0, apply("select", x < 0.0, -1.0, x)))
-        if op in ("min", "max"):
-            return code.let(self._extreme(op, operands, values))
-        return code.let(Term(op, *values))
-
-    def _time_test(self, op: str, operands: tuple[int, ...], instant: int) -> Term:
-        """No step crosses a known jump, so all through a step time is on one side of it."""
-        now, at = self._memory.now, self._value(instant)
-        reached = now * (1 + SAME_INSTANT) >= at
-        passed = reached if self._within_step else now * (1 - SAME_INSTANT) > at
-        if op in ("eq", "ne"):
-            return apply("ne" if op == "eq" else "eq", reached, passed)
-        if operands[0] == instant:
-            return passed if op == "lt" else reached
-        return apply("eq", reached if op == "lt" else passed, 0.0)
-
-    def _extreme(self, op: str, operands: tuple[int, ...], values: list[Term]) -> Term:
-        """The least or greatest, which is NaN if either is."""
-        nodes = self._graph.nodes
-        for first, second in ((0, 1), (1, 0)):
-            kind, _, detail = nodes[operands[second]]
-            if kind == "parameter" or (kind == "constant" and detail == detail):
-                return apply(op, values[first], values[second])
-        x, y = values
-        return apply("select", apply("ne", y, y), y, apply(op, x, y))
+    def _operands(self, node: int) -> tuple[int, ...]:
+        op, operands, _ = self._graph.nodes[node]
+        return operands[:1] if op == "hold" else operands

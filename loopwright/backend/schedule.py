@@ -7,195 +7,163 @@ without harm, so a caller may pause at an instant, change inputs or parameters, 
 
 from __future__ import annotations
 
-import math
-from collections import defaultdict
 from dataclasses import dataclass
-from enum import IntEnum
 
-from loopwright.backend.fixed_step import write_step
-from loopwright.backend.memory import RECORD_CLOCK, SAME_INSTANT, Memory
-from loopwright.backend.program import Function, Program, Term, apply
-from loopwright.backend.routines import Routines, Target
+from loopwright.backend.fixed_step import write_fixed_step
+from loopwright.backend.instants import Instants
+from loopwright.backend.memory import RECORD_CLOCK, SAME_INSTANT, Memory, Status
+from loopwright.backend.program import Function, Program, Term, select
+from loopwright.backend.routines import Routines
 from loopwright.backend.tableaux import TABLEAUX
-from loopwright.backend.ticks import plan_ticks
+from loopwright.backend.variable_step import StepForm, VariableStep
 from loopwright.compiler.system import System
-
-
-class Status(IntEnum):
-    """What an exported function returns."""
-
-    BUSY = 0
-    PAUSED = 1
-    FINISHED = 2
-    FAULT_IN_PARAMETERS = 3
-    FAULT_AT_INSTANT = 4
-    FAULT_IN_STEP = 5
+from loopwright.compiler.timing import VARIABLE_STEP
 
 
 @dataclass
 class Schedule:
-    """A program that exports `prepare`, `start`, `look` and `advance`."""
+    """A program that exports `prepare`, `start`, `look`, `advance` and `interrupt`."""
 
     program: Program
-    memory: Memory
-    fixed_signals: set[int]
+    routines: Routines
+    form: StepForm | None
+    """Present with a variable step."""
     cost: int
     """About how many statements one instant takes."""
 
 
 def write_schedule(system: System, solver: str | None, parameter_count: int) -> Schedule:
-    """The whole program for a system. With no `solver`, it has no continuous state."""
-    return _Scheduler(system, parameter_count).write(solver)
-
-
-class _Scheduler:
-    def __init__(self, system: System, parameter_count: int) -> None:
-        self.system = system
-        self.program = Program()
-        self.memory = memory = Memory(self.program, system, parameter_count)
-        self.routines = Routines(self.program, system, memory)
-        read = [*system.output_nodes, *(state.change for state in system.continuous)]
-        stored = [state.change for state in system.discrete]
-        self.plan = plan_ticks(system.graph, memory.clock_of, read, stored)
-        for hold in self.plan.kept:
-            memory.homes[hold] = memory.held[memory.held.extend()]
-
-    def write(self, solver: str | None) -> Schedule:
-        memory, routines = self.memory, self.routines
-        sample = self._sample()
-        outputs = [(memory.outputs[k], node) for k, node in enumerate(self.system.output_nodes)]
-        observe = routines.write("observe", outputs)
-        step = write_step(routines, TABLEAUX[solver]) if solver else None
-        advance = self._advance(sample, observe, self._update(), step)
-
-        look = self.program.function("look", exported=True)
-        look.call(sample)
-        look.call(observe)
-        self._leave_on_fault(look, Status.FAULT_AT_INSTANT)
-
-        self._start()
-        self._prepare()
-        return Schedule(self.program, memory, routines.fixed_signals, advance.cost)
-
-    def _start(self) -> None:
-        """Put every state and hold at its initial value."""
-        memory, system = self.memory, self.system
-        nodes = system.graph.nodes
-        targets = [
-            *((memory.state[k], state.initial) for k, state in enumerate(system.continuous)),
-            *((memory.discrete[k], state.initial) for k, state in enumerate(system.discrete)),
-            *((memory.homes[hold], nodes[hold].operands[1]) for hold in self.plan.kept),
-        ]
-        initialise = self.routines.write("initialise", targets)
-        self.program.function("start", exported=True).call(initialise)
-
-    def _prepare(self) -> None:
-        """Work out what follows from the parameters."""
-        memory = self.memory
-        derive = self.routines.write_prepare(
-            "derive", [(memory.jumps[k], node) for k, node in enumerate(self.system.jumps)]
+    """The whole program for a system. With no `solver`, nothing happens between instants."""
+    implicit = solver in VARIABLE_STEP and solver not in TABLEAUX
+    form = StepForm.of(system, implicit) if solver in VARIABLE_STEP else None
+    program = Program()
+    routines = Routines(program, system, Memory(program, system, parameter_count))
+    loop = _Loop(routines, Instants(routines, form.nodes() if form else []))
+    if form is not None:
+        loop.with_variable_step(VariableStep(routines, form, implicit))
+    else:
+        loop.with_fixed_step(
+            write_fixed_step(routines, TABLEAUX[solver], routines.history) if solver else None
         )
-        code = self.program.function("prepare", exported=True)
-        code.store(memory.fault, 0.0)
-        code.store(memory.next_jump, -math.inf)
-        code.call(derive)
-        self._leave_on_fault(code, Status.FAULT_IN_PARAMETERS)
+    loop.instants.write_start_and_prepare()
+    return Schedule(program, routines, form, loop.advance.cost)
 
-    def _sample(self) -> Function:
-        """Find the clocks that are due, and compute their blocks' outputs and next states."""
-        memory, kept = self.memory, set(self.plan.kept)
-        batches: list[tuple[Term | None, Function]] = []
-        for number, (clock, holds) in enumerate(self.plan.batches):
-            targets = [(memory.homes[hold], hold) for hold in sorted(holds & kept)]
-            routine = self.routines.write(f"tick{number}", targets, ticking=holds)
-            batches.append((memory.due[clock], routine))
-        ticks = self.routines.in_sequence("ticks", batches)
-        code = self.program.function("sample")
-        horizon = code.let(memory.now * (1 + SAME_INSTANT))
-        for k in code.each(memory.due.size):
-            code.store(memory.due[k], memory.next_tick[k] <= horizon)
-        code.call(ticks)
-        return code
 
-    def _update(self) -> Function:
-        """Move the discrete states and the clocks that were due on to their next values."""
-        memory = self.memory
-        by_clock: dict[int, list[Target]] = defaultdict(list)
-        for k, state in enumerate(self.system.discrete):
-            block = self.system.graph.nodes[state.change].detail
-            by_clock[memory.clock_of[block]].append((memory.discrete[k], state.change))
-        commit = self.routines.in_sequence(
-            "commit",
-            [
-                (memory.due[clock], self.routines.write(f"commit{clock}", targets))
-                for clock, targets in by_clock.items()
-            ],
-        )
-        code = self.program.function("update")
-        code.call(commit)
-        for clock in code.each(memory.due.size):
-            with code.when(memory.due[clock]):
-                ticks = code.let(memory.ticks[clock] + 1.0)
-                code.store(memory.ticks[clock], ticks)
-                numerator = ticks * memory.period[clock] + memory.offset[clock]
-                code.store(memory.next_tick[clock], numerator / memory.scale[clock])
-        return code
+class _Loop:
+    def __init__(self, routines: Routines, instants: Instants) -> None:
+        self._routines, self._memory, self.instants = routines, routines.memory, instants
+        program = routines.program
+        self.advance = program.function("advance", exported=True)
+        self._interrupt = program.function("interrupt", exported=True)
+        self._within = program.scalar("within_step")
+        """Whether a variable step has been taken, and its rows are being given out."""
+        self._reached = program.scalar("reached")
+        """The time of the last of those rows."""
+        self._look = program.function("look", exported=True)
 
-    def _advance(
-        self, sample: Function, observe: Function, update: Function, step: Function | None
-    ) -> Function:
-        memory = self.memory
-        code = self.program.function("advance", exported=True)
+    def with_fixed_step(self, step: Function | None) -> None:
+        code, memory = self.advance, self._memory
         for _ in code.each(memory.budget):
-            horizon = code.let(memory.now * (1 + SAME_INSTANT))
-            with code.when(horizon >= memory.pause):
-                code.leave(Status.PAUSED)
-            with code.when(memory.row >= memory.capacity):
-                code.leave(Status.BUSY)
-            code.call(sample)
-            code.call(observe)
-            self._leave_on_fault(code, Status.FAULT_AT_INSTANT)
-            with code.when(memory.due[RECORD_CLOCK] * memory.record_ticks + memory.record_all):
-                self._record(code)
-            with code.when(horizon >= memory.stop):
-                code.leave(Status.FINISHED)
-            code.call(update)
-            self._choose_next_instant(code)
+            self._instant(code, None)
+            self.instants.choose_next(code, variable=False)
             if step is not None:
                 code.call(step)
                 self._leave_on_fault(code, Status.FAULT_IN_STEP)
             code.store(memory.now, memory.next_instant)
-        return code
+        self._write_look(None)
 
-    def _record(self, code: Function) -> None:
-        memory = self.memory
+    def with_variable_step(self, step: VariableStep) -> None:
+        code, memory, within = self.advance, self._memory, self._within
+        for _ in code.each(memory.budget):
+            with code.when(~within):
+                self._instant(code, step)
+                self.instants.choose_next(code, variable=True)
+                code.call(step.take)
+                self._leave_on_fault(code, Status.FAULT_IN_STEP)
+                code.store(within, 1.0)
+                code.store(self._reached, memory.now)
+            time = code.let(memory.next_tick[RECORD_CLOCK])
+            has_row = code.let(time * (1 + SAME_INSTANT) < step.end)
+            with code.when(has_row):
+                with code.when(memory.record_ticks):
+                    self._rest_if_asked(code, self._reached)
+                    code.store(memory.stage_time, time)
+                    code.call(step.observe)
+                    self._leave_on_fault(code, Status.FAULT_IN_STEP)
+                    self._record(code, time)
+                    code.store(self._reached, time)
+                self.instants.tick(code, RECORD_CLOCK)
+            with code.when(~has_row):
+                code.store(within, 0.0)
+                code.call(step.arrive)
+                self._leave_on_fault(code, Status.FAULT_IN_STEP)
+        self._write_look(step)
+        with self._interrupt.when(within):
+            self._interrupt.store(within, 0.0)
+            # With no row given out yet, the step's instant is done with, so it moves on a hair.
+            hair = memory.now * (1 + 2 * SAME_INSTANT) + 1e-300
+            step.give_up_rest(
+                self._interrupt,
+                self._interrupt.let(select(self._reached > memory.now, self._reached, hair)),
+            )
+            self._leave_on_fault(self._interrupt, Status.FAULT_IN_STEP)
+
+    def _instant(self, code: Function, step: VariableStep | None) -> None:
+        memory, instants, history = self._memory, self.instants, self._routines.history
+        self._rest_if_asked(code, memory.now)
+        if history is not None:
+            with code.when(history.is_full(memory.now)):
+                code.leave(Status.NEEDS_ROOM)
+        code.call(instants.evaluate)
+        self._leave_on_fault(code, Status.FAULT_AT_INSTANT)
+        if step is not None:
+            code.call(step.engage)
+            with code.when(step.flow.size):
+                code.call(step.outputs)
+            self._leave_on_fault(code, Status.FAULT_IN_STEP)
+        stops, fails = instants.halting(code)
+        recording = memory.record_ticks & (memory.due[RECORD_CLOCK] | stops | fails)
+        with code.when(recording + memory.record_all):
+            self._record(code, memory.now)
+        with code.when(fails):
+            code.leave(Status.FAILED_CONDITION)
+        with code.when(stops | (memory.now * (1 + SAME_INSTANT) >= memory.stop)):
+            code.leave(Status.FINISHED)
+        code.call(instants.update)
+        self._leave_on_fault(code, Status.FAULT_AT_INSTANT)
+
+    def _write_look(self, step: VariableStep | None) -> None:
+        """The outputs where the run rests. Resets are undone, since the inputs may yet change."""
+        code, memory = self._look, self._memory
+        with code.when(self._within):
+            code.leave(Status.BUSY)
+        kept = self._routines.program.array("kept_state", memory.state.size)
+        code.copy(kept, memory.state)
+        code.call(self.instants.evaluate)
+        self._leave_on_fault(code, Status.FAULT_AT_INSTANT)
+        code.copy(memory.state, kept)
+        if step is not None and step.flow.may_slide:
+            with code.when(step.flow.size):
+                code.store(memory.stage_time, memory.now)
+                code.copy(memory.stage_state, memory.state)
+                code.call(step.begin)
+                code.call(step.outputs)
+                self._leave_on_fault(code, Status.FAULT_IN_STEP)
+
+    def _rest_if_asked(self, code: Function, time: Term) -> None:
+        with code.when(time * (1 + SAME_INSTANT) >= self._memory.pause):
+            code.leave(Status.PAUSED)
+        with code.when(self._memory.row >= self._memory.capacity):
+            code.leave(Status.BUSY)
+
+    def _record(self, code: Function, time: Term) -> None:
+        memory = self._memory
         row, capacity = code.let(memory.row), code.let(memory.capacity)
-        code.store(memory.rows[row], memory.now)
+        code.store(memory.rows[row], time)
         for column in code.each(memory.outputs.size):
             code.store(memory.rows[row + capacity + capacity * column], memory.outputs[column])
         code.store(memory.row, row + 1.0)
 
-    def _choose_next_instant(self, code: Function) -> None:
-        memory = self.memory
-        soonest = memory.next_instant
-        code.store(soonest, memory.stop)
-        for clock in code.each(memory.due.size):
-            code.store(soonest, apply("min", soonest, memory.next_tick[clock]))
-        other = memory.cut
-        if memory.jumps.size:
-            horizon = code.let(memory.now * (1 + SAME_INSTANT))
-            with code.when(memory.next_jump <= horizon):
-                code.store(memory.next_jump, math.inf)
-                for k in code.each(memory.jumps.size):
-                    with code.when(memory.jumps[k] > horizon):
-                        code.store(
-                            memory.next_jump, apply("min", memory.next_jump, memory.jumps[k])
-                        )
-            other = code.let(apply("min", memory.cut, memory.next_jump))
-        # A tick's time is exact, so it stands for whatever is the same instant.
-        with code.when(other * (1 + SAME_INSTANT) < soonest):
-            code.store(soonest, other)
-
     def _leave_on_fault(self, code: Function, status: Status) -> None:
-        with code.when(self.memory.fault):
+        with code.when(self._memory.fault):
             code.leave(status)

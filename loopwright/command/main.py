@@ -11,6 +11,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 from loopwright.errors import ModelError, RunError
+from loopwright.model.diagram import Simulation
+from loopwright.model.registry import BrokenPluginError, load_plugin
 
 SUCCESS, FAILED_RUN, BAD_INPUT = 0, 1, 2
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
@@ -26,7 +28,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     on_termination = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+            _load_plugins(options.plugin)
             getattr(importlib.import_module(f"loopwright.command.{module}"), function)(options)
         sys.stdout.flush()
     except (ModelError, RunError) as error:
@@ -48,6 +52,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return SUCCESS
 
 
+def _load_plugins(files: Sequence[str]) -> None:
+    for file in files:
+        try:
+            load_plugin(file)
+        except BrokenPluginError as error:
+            warnings.warn(str(error), stacklevel=1)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="loopwright",
@@ -60,7 +72,12 @@ def _parser() -> argparse.ArgumentParser:
 
     def command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        added.set_defaults(handler=handler)
+        added.set_defaults(handler=handler, plugin=[])
+        if name not in ("models", "demo"):
+            help = "run this Python file first, for the blocks in it"
+            added.add_argument(
+                "--plugin", action="append", metavar="FILE.py", help=help, default=[]
+            )
         return added
 
     run = command("run", "run:run", "simulate a diagram")
@@ -73,10 +90,10 @@ def _parser() -> argparse.ArgumentParser:
         help="change a top-level parameter, or a block's as PATH.KEY=VALUE",
     )
     run.add_argument("--stop", metavar="T", help="the time at which to end")
-    run.add_argument("--solver", metavar="S", help="euler, heun or rk4")
+    run.add_argument("--solver", metavar="S", help=", ".join(Simulation.SOLVERS))
     run.add_argument("--step", metavar="H", help="the solver's step, such as 1/800")
     run.add_argument("--record", metavar="T", help="the time between recorded rows")
-    run.add_argument("--out", metavar="FILE", help="write CSV to FILE, or to standard output for -")
+    run.add_argument("--out", metavar="FILE", help="write .csv, .npz or .mat; - is standard output")
     run.add_argument("--plot", metavar="FILE", help="save a figure as .png, .svg or .pdf")
 
     _add_model(command("check", "inspect:check_model", "list a diagram's problems"))

@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from loopwright.command.terminal import ending_at_once, print_table, progress_bar
-from loopwright.errors import ModelError, RunError, quoted
+from loopwright.errors import ModelError, Problem, RunError, quoted
 from loopwright.files.atomic import whole_file
 from loopwright.files.bundled import resolved
 from loopwright.files.reader import load
@@ -20,7 +20,7 @@ from loopwright.running.simulator import Simulator
 
 
 def run(options: Namespace) -> None:
-    """Run a diagram. Unless a figure needs the whole recording, it streams in fixed memory."""
+    """Run a diagram. It streams in fixed memory, unless an output needs the whole recording."""
     if options.plot is not None:
         from loopwright.running.figures import figure_format
 
@@ -35,13 +35,22 @@ def run(options: Namespace) -> None:
         raise ModelError("--out would overwrite the diagram", file=diagram.path)
     columns = [column for channel in simulator.outputs for column in channel.columns]
     summary, failures = _Summary(columns), list[RunError]()
-    with _destination(options.out) as stream:
-        for number, part in enumerate(_parts(simulator, options, failures)):
+    as_arrays = options.out is not None and Path(options.out).suffix.lower() in (".npz", ".mat")
+    noted: set[Problem] = set()
+    with _destination(None if as_arrays else options.out) as stream:
+        whole = as_arrays or options.plot is not None
+        for number, part in enumerate(_parts(simulator, options.model, whole, failures)):
+            for note in part.notes:
+                if note not in noted:
+                    noted.add(note)
+                    print(f"note: {note}", file=sys.stderr)
             if stream is None:
                 summary.add(part)
             else:
                 stream.writelines([] if number else [csv_header(columns)])
                 stream.writelines(csv_rows(part.table))
+    if as_arrays:
+        (part.to_npz if options.out.lower().endswith("z") else part.to_mat)(options.out)
     if options.plot is not None:
         part.plot(options.plot)
     if options.out is None:
@@ -61,15 +70,17 @@ def _destination(out: str | None) -> AbstractContextManager[BinaryIO | None]:
     if out is None or out == "-":
         return nullcontext(sys.stdout.buffer if out else None)
     if Path(out).suffix.lower() not in ("", ".csv", ".txt", ".dat", ".out"):
-        raise ModelError("--out writes CSV, so the name should end in .csv", file=Path(out))
+        raise ModelError("the name should end in .csv, .npz or .mat", file=Path(out))
     return whole_file(out)
 
 
-def _parts(simulator: Simulator, options: Namespace, failures: list[RunError]) -> Iterator[Result]:
+def _parts(
+    simulator: Simulator, label: str, whole: bool, failures: list[RunError]
+) -> Iterator[Result]:
     """The recording, in one part or more. That of a run which fails goes as far as it got."""
-    with progress_bar(options.model) as progress:
+    with progress_bar(label) as progress:
         try:
-            if options.plot is not None:
+            if whole:
                 yield simulator.run(progress=progress)
                 return
             running = simulator.start(None)

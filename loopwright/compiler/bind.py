@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from loopwright.compiler.scopes import (
 from loopwright.errors import ModelError, Problem, placed, quoted, suggestion
 from loopwright.expressions.parser import normal
 from loopwright.expressions.settings import Value, names_in, plain, seconds
-from loopwright.model.block import defines
+from loopwright.model.block import only_continuous
 from loopwright.model.parameters import BoundFormula
 
 
@@ -156,9 +157,14 @@ def _bind_block(
         clock = _clock(instance, definitions, visible.read)
         if len(values) < len(block.declared):
             return None
+        for key, value in values.items():
+            if isinstance(value, Path) and instance.file is not None:
+                values[key] = instance.file.parent / value
         bound = block._with_values(values)
         with np.errstate(all="ignore"):
             bound.check()
+            if derived := bound.derive():
+                values["derived"] = {key: np.asarray(a, dtype=float) for key, a in derived.items()}
         if bound.input_names() != block.input_names():
             raise ModelError("a run cannot change a block's ports")
     except AlreadyReportedError:
@@ -176,6 +182,8 @@ def _separate(value: Any, numbers: list[NDArray[np.float64]]) -> Any:
     if isinstance(value, np.ndarray):
         numbers.append(value)
         return value.shape
+    if isinstance(value, dict):
+        return tuple((key, _separate(each, numbers)) for key, each in value.items())
     if isinstance(value, BoundFormula):
         return value.parsed, *(_separate(each, numbers) for each in value.parameters.values())
     return value
@@ -199,7 +207,7 @@ def _clock(
         if offset is not None:
             raise ModelError(NO_PERIOD, file=offset.file, block=offset.block, key="offset")
         return None
-    if defines(block, "derivative") and not defines(block, "update"):
+    if only_continuous(block):
         origin = "" if period.block == instance.path else f" from {quoted(period.block)}"
         remedy = "move it out of the subsystem" if origin else "remove the period"
         if block.discrete_counterpart:

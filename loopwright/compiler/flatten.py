@@ -18,7 +18,15 @@ from loopwright.expressions.parser import normal
 from loopwright.expressions.settings import plain
 from loopwright.model.block import Block
 from loopwright.model.diagram import Diagram, Simulation
-from loopwright.model.structural import Inport, Outport, Placeholder, Subsystem, ports_of
+from loopwright.model.structural import (
+    Enable,
+    Inport,
+    Outport,
+    Placeholder,
+    Subsystem,
+    Trigger,
+    ports_of,
+)
 from loopwright.model.wire import Wire, check_block_name
 
 NO_PERIOD = "an offset needs a period"
@@ -54,8 +62,15 @@ class Instance:
     offset: Stated | None = None
     sources: list[Source | None] = field(default_factory=list)
     """One an input port. None is an optional port left open."""
+    gates: tuple[int, ...] = ()
+    """The Enable and Trigger blocks around it, outermost first."""
     wired: bool = True
     """False if a wire into it is at fault."""
+
+    @property
+    def needs(self) -> list[Source | None]:
+        """Its sources, and then its gates."""
+        return [*self.sources, *(Source(gate, 0, None, "") for gate in self.gates)]
 
     @property
     def is_top_level(self) -> bool:
@@ -118,6 +133,7 @@ def flatten(diagram: Diagram, problems: list[Problem]) -> Flat:
     for prefix, level in flat.levels.items():
         for name, block in level.blocks.items():
             walker.wire(prefix, name, block)
+    walker.gate()
     return flat
 
 
@@ -181,6 +197,23 @@ class _Walker:
         kept = {name: setting for name, setting in own.items() if name not in given.definitions}
         return self.define(Scope(given), kept, level.file, path)
 
+    def gate(self) -> None:
+        """Tell each block which Enables and Triggers it is under."""
+        flat = self._flat
+        under: dict[str, tuple[int, ...]] = {}
+        for prefix, level in flat.levels.items():
+            outer = under[prefix[: prefix.rfind("/", 0, -1) + 1]] if prefix else ()
+            own = [
+                flat.index[prefix + n]
+                for n, b in level.blocks.items()
+                if isinstance(b, Enable | Trigger)
+            ]
+            under[prefix] = (*outer, *own) if prefix else ()
+            for name, block in level.blocks.items():
+                if (index := flat.index.get(prefix + name)) is not None:
+                    is_port = isinstance(block, Inport)
+                    flat.instances[index].gates = outer if is_port else under[prefix]
+
     def wire(self, prefix: str, name: str, block: Block) -> None:
         flat, path = self._flat, prefix + name
         level = flat.levels[prefix]
@@ -231,6 +264,6 @@ def _is_only_a_wire(block: Block, level: Level) -> bool:
     an Outport wired straight to an Inport, where no other block could take the period.
     """
     if not isinstance(block, Outport):
-        return isinstance(block, Inport)
+        return isinstance(block, Inport) and not isinstance(block, Trigger)
     source = re.split(r"[.\[]", block._wire_at("u", 0))[0].strip()
     return not isinstance(level.blocks.get(source), Inport)

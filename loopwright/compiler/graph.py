@@ -50,7 +50,19 @@ _LEVEL_AT_LEAST = {
     "pack": PER_RUN,  # its operands, side by side in memory
     "dot": PER_RUN,  # a pack times the run of parameters that starts at the slot in the detail
     "signal": PER_RUN,  # its operand as a block's output, which must be finite; detail: the block
+    "gather": PER_RUN,  # the table element at an index; detail: the table's (slot, size)
+    "search": PER_RUN,  # how many elements of a rising table are not above the operand; likewise
     "time": VARYING,
+    "anchor": VARYING,  # its operand's value at the start of the step
+    "rate": VARYING,  # its operand's derivative in time; linking works it out
+    "past": VARYING,  # operand: the delay; detail: (block, element, order of the derivative)
+    "line": VARYING,  # an entry of a delay line; operand: the cursor; detail: (block, element)
+    "call": VARYING,  # a call of Python; detail: a `Callback`
+    "solve": VARYING,  # an algebraic loop; operands: its arguments; detail: its number
+    "result": VARYING,  # one value of a call or a solve; detail: which
+    "local": VARYING,  # an unknown or an argument within a loop's equations
+    "latch": VARYING,  # a value that is kept from the last instant
+    "cell": VARYING,  # an element of the solver's memory; detail: (array, index)
     "input": VARYING,  # detail: (block, element) of a top-level Inport
     "state": VARYING,  # detail: (block, element)
     "hold": VARYING,  # operands: (value at a tick, value before the first); detail: the block
@@ -70,6 +82,27 @@ class Node(NamedTuple):
     detail: Any = None
 
 
+class Callback(NamedTuple):
+    """A method of an opaque block, with the widths of its arguments (None: open) and results."""
+
+    block: int
+    method: str
+    arguments: tuple[int | None, ...]
+    results: tuple[int, ...]
+
+
+class Loop(NamedTuple):
+    """Equations, closed over `unknowns` and `arguments`, whose residuals are to be 0."""
+
+    unknowns: list[int]
+    arguments: list[int]
+    residuals: list[int]
+    jacobian: list[list[int]]
+    starts: list[int]
+    """Where Newton's method sets out from: latches or constants."""
+    blocks: list[int]
+
+
 class Graph:
     """The nodes, with each one's level and the block that first asked for it."""
 
@@ -79,6 +112,7 @@ class Graph:
         self.owners: list[int] = []
         self.owner = -1
         """The block that new nodes belong to."""
+        self.loops: list[Loop] = []
         self._known: dict[Hashable, int] = {}
 
     def constant(self, value: float) -> int:
@@ -130,6 +164,34 @@ class Graph:
                 pending += fresh
         return sorted(found)
 
+    def rewrite(
+        self,
+        roots: Iterable[int],
+        new: dict[int, int],
+        rule: Callable[[int, tuple[int, ...]], int | None] = lambda node, operands: None,
+        enters: Callable[[int], bool] = lambda node: True,
+    ) -> list[int]:
+        """The roots, rebuilt with the replacements in `new`, to which it adds.
+
+        `rule` is given each node with its new operands, and may give another node for it.
+        """
+        roots = list(roots)
+        for node in self.cone(roots, lambda node: node not in new and enters(node)):
+            op, operands, detail = self.nodes[node]
+            if node in new or not (operands and enters(node)):
+                new.setdefault(node, node)
+                continue
+            self.owner, operands = self.owners[node], tuple(new[each] for each in operands)
+            found = rule(node, operands)
+            new[node] = self.node(op, operands, detail) if found is None else found
+        return [new[root] for root in roots]
+
+    def make(self, op: str, *operands: int | float) -> int:
+        """A node whose operands are nodes, or floats for constants."""
+        return self.node(
+            op, tuple(self.constant(x) if isinstance(x, float) else x for x in operands)
+        )
+
     def evaluate(
         self,
         roots: Iterable[int],
@@ -178,8 +240,15 @@ def _interpret(op: str, operands: list[Any], detail: Any, parameters: NDArray[np
             return detail
         case "parameter":
             return float(parameters[detail])
-        case "hold" | "signal":
+        case "hold" | "signal" | "anchor":
             return operands[0]
+        case "gather" | "search" if math.isnan(operands[0]):
+            return math.nan
+        case "gather":
+            return float(parameters[detail[0] + int(np.clip(operands[0], 0, detail[1] - 1))])
+        case "search":
+            table = parameters[detail[0] : detail[0] + detail[1]]
+            return float(np.searchsorted(table, operands[0], "right"))
         case "pack":
             return np.array(operands)
         case "dot":

@@ -1,18 +1,21 @@
 """Joining the blocks' equations along the wires, into one graph.
 
 Feedthrough needs no declaring: an output depends on an input exactly when its nodes reach it.
-A cycle that is left is a true algebraic loop.
+A cycle that is left is a true algebraic loop. It is cut at a few nodes, which become the unknowns
+of equations for Newton's method.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
 
+from loopwright import limits
 from loopwright.compiler.bind import Bound, Clock
+from loopwright.compiler.derivatives import fresh_locals, rates_of_change, solution
 from loopwright.compiler.equations import Equations
 from loopwright.compiler.flatten import Flat
 from loopwright.compiler.graph import COMPARISONS, PER_RUN, Graph
@@ -31,58 +34,156 @@ class Linked:
     equations: list[Equations | None]
     assumed: dict[int, float]
     """The values that these nodes must keep for the graph to hold."""
+    latches: dict[int, int]
+    """The node that each latch takes its value from."""
 
 
 def link(flat: Flat, bound: Bound, traced: Traced, problems: list[Problem]) -> Linked:
     """Copy what the blocks use into a new graph, with each stand-in replaced by its source."""
+    roots = [node for i in traced.order if (each := traced.equations[i]) for node in each.nodes()]
+    roots += traced.tape.assumed
     linker = _Linker(flat, bound, traced)
-    for index in traced.order:
-        if (equations := traced.equations[index]) is not None:
-            linker.copy(equations.nodes())
-    linker.copy(list(traced.tape.assumed))
-    if linker.met_a_loop:
-        problems += linker.loops()
-    return Linked(
-        linker.graph,
-        [each and each.mapped(linker.new) for each in traced.equations],
-        {linker.new[node]: value for node, value in traced.tape.assumed.items()},
-    )
+    if not linker.copy(roots, linker.new):
+        linker = _Linker(flat, bound, traced)
+        linker.cut_loops(roots, problems)
+        linker.copy(roots, linker.new)
+    equations = [each and each.mapped(linker.new) for each in traced.equations]
+    _work_out_rates(linker.graph, [each for each in equations if each and not each.sampled])
+    assumed = {linker.new[node]: value for node, value in traced.tape.assumed.items()}
+    return Linked(linker.graph, equations, assumed, linker.latches)
+
+
+def chain_of(paths: Sequence[str]) -> str:
+    """The blocks of a loop, for a message."""
+    more = [f"({len(paths) - _MOST_LISTED} more)"] * (len(paths) > _MOST_LISTED)
+    return " → ".join([*paths[:_MOST_LISTED], *more, paths[0]])
+
+
+def _work_out_rates(graph: Graph, flowing: list[Equations]) -> None:
+    wanted = [node for node, (op, _, _) in enumerate(graph.nodes) if op == "rate"]
+    if wanted:
+        slopes = {x: f for each in flowing for x, f in zip(each.state, each.change, strict=True)}
+        rates = rates_of_change(graph, [graph.nodes[node].operands[0] for node in wanted], slopes)
+        new = dict(zip(wanted, rates, strict=True))
+        for each in flowing:
+            each.reset = graph.rewrite(each.reset, new)
 
 
 class _Linker:
     def __init__(self, flat: Flat, bound: Bound, traced: Traced) -> None:
-        self._bound = bound
         self._instances = flat.instances
+        self._bound = bound
         self._traced = traced
         self._tape = traced.tape
         self.graph = Graph()
         self.new: dict[int, int] = {}
-        self.met_a_loop = False
+        self.latches: dict[int, int] = {}
 
-    def copy(self, roots: list[int]) -> None:
-        new, graph, tape = self.new, self.graph, self._tape
+    def copy(self, roots: Iterable[int], new: dict[int, int]) -> bool:
+        """Copy the roots' cone, noting the copies in `new`. It gives up if it meets a cycle."""
+        graph, tape = self.graph, self._tape
         entered: set[int] = set()
-        pending = roots[::-1]
+        pending = list(roots)[::-1]
         while pending:
             node = pending[-1]
             if node in new:
                 pending.pop()
                 continue
             needs = self._needs(node)
-            missing = [each for each in needs if each not in new]
-            if missing and node not in entered:
+            if missing := [each for each in needs if each not in new]:
+                if node in entered:
+                    return False
                 entered.add(node)
                 pending += missing[::-1]
                 continue
             op, _, detail = tape.nodes[node]
             graph.owner = tape.owners[node]
-            self.met_a_loop |= bool(missing)
-            if missing or (op == "wire" and not needs):
-                new[node] = graph.node("unknown")
-            elif op == "wire":
-                new[node] = new[needs[0]]
+            if op == "wire":
+                new[node] = new[needs[0]] if needs else graph.node("unknown")
             else:
                 new[node] = self._simplified(op, tuple(new[each] for each in needs), detail)
+        return True
+
+    def cut_loops(self, roots: list[int], problems: list[Problem]) -> None:
+        """Link each algebraic loop, from the sources onwards."""
+        flow: nx.DiGraph[int] = nx.DiGraph()
+        pending, seen = list(roots), set(roots)
+        for node in pending:
+            flow.add_edges_from((need, node) for need in self._needs(node))
+            pending += [need for need in self._needs(node) if need not in seen]
+            seen.update(self._needs(node))
+        condensed = nx.condensation(flow)
+        for group in nx.topological_sort(condensed):
+            members = sorted(condensed.nodes[group]["members"])
+            if len(members) > 1 or flow.has_edge(members[0], members[0]):
+                self._cut(flow.subgraph(members).copy(), problems)
+
+    def _cut(self, loop: nx.DiGraph[int], problems: list[Problem]) -> None:
+        tape, graph = self._tape, self.graph
+        wires = (node for node in loop if tape.nodes[node].op == "wire")
+        start = min(
+            wires, key=lambda n: (self._instances[tape.owners[n]].path, tape.nodes[n].detail[1:])
+        )
+        walk = [
+            node for node in nx.dfs_preorder_nodes(loop, start) if tape.nodes[node].op == "wire"
+        ]
+        blocks = list(dict.fromkeys(tape.owners[node] for node in walk))
+        holds = sorted(node for node in loop if tape.nodes[node].op == "hold")
+        cuts = holds or self._cuts_for(loop, walk)
+        if reason := self._unsolvable(loop, holds, cuts):
+            first, chain = (
+                self._instances[blocks[0]],
+                chain_of([self._instances[b].path for b in blocks]),
+            )
+            problems.append(
+                Problem(f"the algebraic loop {chain} {reason}", first.file, first.path, "inputs")
+            )
+            self.new |= dict.fromkeys(walk, graph.node("unknown"))
+            return
+        self.copy(
+            (need for node in loop for need in self._needs(node) if need not in loop), self.new
+        )
+        unknowns, values = fresh_locals(graph, len(cuts)), [self._needs(node)[0] for node in cuts]
+        trial = {need: self.new[need] for n in loop for need in self._needs(n) if need not in loop}
+        trial |= dict(zip(cuts, unknowns, strict=True))
+        self.copy(values, trial)
+        residuals = [graph.make("sub", trial[v], x) for v, x in zip(values, unknowns, strict=True)]
+        starts = [graph.node("latch", (), unknown) for unknown in unknowns]
+        for cut, latch, root in zip(
+            cuts, starts, solution(graph, unknowns, residuals, starts, blocks), strict=True
+        ):
+            root = graph.node("signal", (root,), blocks[0])
+            if holds:
+                _, (_, initial), block = tape.nodes[cut]
+                root = graph.node("hold", (root, self.new[initial]), block)
+            self.new[cut] = self.latches[latch] = root
+
+    @staticmethod
+    def _cuts_for(loop: nx.DiGraph[int], walk: list[int]) -> list[int]:
+        """Wires without which no cycle is left."""
+        rest, cuts = loop.copy(), []
+        while cyclic := {
+            node
+            for group in nx.strongly_connected_components(rest)
+            for node in group
+            if len(group) > 1 or rest.has_edge(node, node)
+        }:
+            cuts.append(next(node for node in walk if node in cyclic))
+            rest = rest.subgraph(cyclic - {cuts[-1]}).copy()
+            if len(cuts) > limits.LOOP_UNKNOWNS:
+                break
+        return cuts
+
+    def _unsolvable(self, loop: nx.DiGraph[int], holds: list[int], cuts: list[int]) -> str:
+        if len(cuts) > limits.LOOP_UNKNOWNS:
+            return f"has more than {limits.LOOP_UNKNOWNS} unknowns; break it with a state"
+        if all(self._tape.nodes[node].op in ("wire", "signal") for node in loop):
+            return "only passes its signal round, so nothing settles its value"
+        clocks = {self._clock(self._tape.nodes[node].detail) for node in holds}
+        rest = loop.subgraph(set(loop) - set(holds))
+        if holds and (len(clocks) > 1 or None in clocks or not nx.is_directed_acyclic_graph(rest)):
+            return "mixes rates; give all its blocks one period, or break it with a UnitDelay"
+        return ""
 
     def _simplified(self, op: str, operands: tuple[int, ...], detail: Any) -> int:
         graph = self.graph
@@ -90,21 +191,21 @@ class _Linker:
             source = graph.nodes[operands[0]]
             if source.op == "hold" and self._clock(source.detail) == self._clock(detail):
                 return operands[0]
-        if op in COMPARISONS:
-            # t - a >= b becomes t >= b + a, which is a known jump.
-            for side in (0, 1):
-                shifted, bound = graph.nodes[graph.plain(operands[side])], operands[1 - side]
-                if shifted.op not in ("add", "sub") or graph.levels[bound] > PER_RUN:
-                    continue
-                for time, shift in (shifted.operands, shifted.operands[::-1])[
-                    : 1 + (shifted.op == "add")
-                ]:
-                    if graph.nodes[time].op == "time" and graph.levels[shift] <= PER_RUN:
-                        instant = graph.node(
-                            "sub" if shifted.op == "add" else "add", (bound, shift)
-                        )
-                        return graph.node(op, (instant, time) if side else (time, instant))
+        if op in COMPARISONS and (test := self._as_time_test(op, operands)) is not None:
+            return test
         return graph.node(op, operands, detail)
+
+    def _as_time_test(self, op: str, operands: tuple[int, ...]) -> int | None:
+        """t - a >= b as t >= b + a, which is a known jump."""
+        graph = self.graph
+        for side in (0, 1):
+            (kind, parts, _), bound = graph.nodes[graph.plain(operands[side])], operands[1 - side]
+            orders = {"add": [parts, parts[::-1]], "sub": [parts]}.get(kind, [])
+            for time, shift in orders if graph.levels[bound] <= PER_RUN else ():
+                if graph.nodes[time].op == "time" and graph.levels[shift] <= PER_RUN:
+                    instant = graph.make("sub" if kind == "add" else "add", bound, shift)
+                    return graph.node(op, (instant, time) if side else (time, instant))
+        return None
 
     def _clock(self, index: int) -> Clock | None:
         block = self._bound.blocks[index]
@@ -115,34 +216,10 @@ class _Linker:
         if op != "wire":
             return operands
         block, port, element = detail
-        source = self._instances[block].sources[port]
+        instance = self._instances[block]
+        source = (instance.needs if instance.gates else instance.sources)[port]
         equations = source and self._traced.equations[source.block]
         try:
             return (selected(source, equations.outputs)[element],) if source and equations else ()
         except (ModelError, IndexError):
             return ()  # The width was a guess, downstream of a fault.
-
-    def loops(self) -> Iterator[Problem]:
-        flow: nx.DiGraph[int] = nx.DiGraph()
-        flow.add_edges_from((need, node) for node in self.new for need in self._needs(node))
-        for group in nx.strongly_connected_components(flow):
-            wires = [node for node in group if self._tape.nodes[node].op == "wire"]
-            if not wires or (len(group) == 1 and not flow.has_edge(wires[0], wires[0])):
-                continue
-            start = min(wires, key=self._tape.owners.__getitem__)
-            owners = (
-                self._instances[self._tape.owners[node]]
-                for node in nx.dfs_preorder_nodes(flow.subgraph(group), start)
-                if self._tape.nodes[node].op == "wire"
-            )
-            blocks = list(dict.fromkeys(owners))
-            paths = [block.path for block in blocks[:_MOST_LISTED]]
-            if len(blocks) > _MOST_LISTED:
-                paths.append(f"({len(blocks) - _MOST_LISTED} more)")
-            yield Problem(
-                f"algebraic loop: {' → '.join([*paths, paths[0]])}; each needs the one before at "
-                "the same instant, so break it with a state such as an Integrator or UnitDelay",
-                blocks[0].file,
-                blocks[0].path,
-                "inputs",
-            )

@@ -11,7 +11,7 @@ from loopwright.compiler.equations import Equations
 from loopwright.compiler.flatten import Flat
 from loopwright.compiler.link import Linked, link
 from loopwright.compiler.rates import Rates, infer_rates
-from loopwright.compiler.system import Place, Port, State, System
+from loopwright.compiler.system import Halt, Place, Port, Remembered, State, System
 from loopwright.compiler.trace import selected, trace
 from loopwright.errors import ModelError, Problem, quoted
 from loopwright.model.structural import Inport, Outport, Scope
@@ -27,9 +27,10 @@ class Analysed:
     rates: Rates
 
     @property
-    def has_continuous_state(self) -> bool:
-        """Whether it needs a solver."""
-        return any(each and each.state and not each.sampled for each in self.linked.equations)
+    def needs_solver(self) -> bool:
+        """Whether anything has to be followed between instants."""
+        flowing = (each for each in self.linked.equations if each and not each.sampled)
+        return any(each.state or each.remembered or each.stop or each.fail for each in flowing)
 
 
 def analyse(flat: Flat, bound: Bound, problems: list[Problem]) -> Analysed:
@@ -48,6 +49,7 @@ def build_system(analysed: Analysed, probes: Sequence[str]) -> System:
     flat, linked = analysed.flat, analysed.linked
     equations = [each for each in linked.equations if each]
     outputs = list(_recorded(analysed, equations))
+    shown = [node for port in outputs for node in port.nodes]
     for probe in dict.fromkeys(probes):
         taken = probe in {port.name for port in outputs} | {"time"}
         nodes = _probed(flat, equations, probe)
@@ -64,13 +66,34 @@ def build_system(analysed: Analysed, probes: Sequence[str]) -> System:
         block_outputs=[node for each in equations for port in each.outputs for node in port],
         clocks=analysed.rates.clocks,
         assumed=linked.assumed,
+        delayed=list(_remembered(equations, sampled=False)),
+        lines=list(_remembered(equations, sampled=True)),
+        halts=[
+            Halt(node, index, fails)
+            for index, each in enumerate(equations)
+            for fails, nodes in ((False, each.stop), (True, each.fail))
+            for node in nodes
+        ],
+        latches=linked.latches,
+        shown=shown,
     )
 
 
 def _states(equations: Equations) -> Iterator[State]:
-    free = [None] * len(equations.state)
-    lower, upper = equations.lower or free, equations.upper or free
-    return map(State, equations.state, equations.initial, equations.change, lower, upper)
+    optional = equations.lower, equations.upper, equations.reset
+    for k, parts in enumerate(
+        zip(equations.state, equations.initial, equations.change, strict=True)
+    ):
+        yield State(*parts, *(vector[k] if k < len(vector) else None for vector in optional))
+
+
+def _remembered(equations: list[Equations], sampled: bool) -> Iterator[Remembered]:
+    for index, each in enumerate(equations):
+        for k, value in enumerate(each.remembered if each.sampled == sampled else ()):
+            if sampled:
+                yield Remembered((index, k), value, each.lag[0], each.line_length, each.before[k])
+            else:
+                yield Remembered((index, k), value, each.lag[k])
 
 
 def _labels(wire: str, width: int) -> tuple[str, ...]:

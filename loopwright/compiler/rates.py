@@ -20,6 +20,7 @@ _LEAF_PACES: dict[str, frozenset[Pace]] = {
     "time": frozenset({"continuous"}),
     "state": frozenset({"continuous"}),
     "input": frozenset({"continuous"}),
+    "past": frozenset({"continuous"}),
     "unknown": frozenset({"unknown"}),
 }
 
@@ -45,8 +46,8 @@ def infer_rates(flat: Flat, bound: Bound, linked: Linked, problems: list[Problem
     paces: list[frozenset[Pace]] = [frozenset()] * (len(nodes) + len(flat.instances))
     feeds: dict[int, list[int]] = defaultdict(list)
     for node, (op, operands, detail) in enumerate(nodes):
-        if op in _LEAF_PACES:
-            paces[node] = _LEAF_PACES[op]
+        if op in _LEAF_PACES or (op == "call" and not operands):
+            paces[node] = _LEAF_PACES.get(op, _LEAF_PACES["time"])
         elif op == "hold" and detail in clocks:
             paces[node] = frozenset({clocks[detail]})
         else:

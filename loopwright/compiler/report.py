@@ -51,7 +51,7 @@ def check(diagram: Diagram) -> Report:
     analysed = analyse(flat, bind(flat, {}, problems), problems)
     has_inports = any(isinstance(block, Inport) for block in diagram.blocks.values())
     if not (has_inports and flat.simulation == Simulation()):
-        evaluate_timing(flat, analysed.bound, analysed.has_continuous_state, problems)
+        evaluate_timing(flat, analysed.bound, analysed.needs_solver, problems)
         if flat.simulation.stop is None:
             problems.append(no_stop(flat))
     ports = {

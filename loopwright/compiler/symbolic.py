@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
 from typing import Any
@@ -73,7 +74,8 @@ class Tape(Graph):
 class Symbolic(NDArrayOperatorsMixin):
     """An array of nodes. Views and writes in place work as they do in NumPy."""
 
-    __slots__ = ("is_boolean", "nodes", "tape")
+    slot: int | None = None
+    """Where it starts among the parameters, if it lies there whole and in order."""
 
     def __init__(self, tape: Tape, nodes: Any, is_boolean: bool = False) -> None:
         self.tape, self.is_boolean = tape, is_boolean
@@ -93,7 +95,7 @@ class Symbolic(NDArrayOperatorsMixin):
 
     def __getitem__(self, index: Any) -> Symbolic:
         if isinstance(index, Symbolic):
-            raise ModelError("a signal cannot be an index; choose with where(condition, a, b)")
+            raise ModelError("only a flat parameter takes a signal as its index; use np.where")
         if self.shape == (1,) and isinstance(index, int) and index and self.tape.guess():
             index = 0
         return Symbolic(self.tape, self.nodes[index], self.is_boolean)
@@ -183,7 +185,7 @@ class Symbolic(NDArrayOperatorsMixin):
     ) -> Any:
         tape = self.tape
         if function in (np.shape, np.ndim, np.size):
-            return function(self.nodes, *args[1:], **options)
+            return function(np.empty(self.shape, dtype=[]), *args[1:], **options)
         if function in _REARRANGING:
             return Symbolic(tape, function(tape.lift(args[0]).nodes, *args[1:], **options))
         if function in _JOINING:
@@ -196,6 +198,60 @@ class Symbolic(NDArrayOperatorsMixin):
             except TypeError:
                 raise _untraceable(f"{function.__name__} with these arguments") from None
         raise _untraceable(function.__name__)
+
+
+class Table(Symbolic):
+    """A parameter. It gets a node for each element only if that is needed, so it may be huge."""
+
+    def __init__(self, tape: Tape, slot: int, shape: tuple[int, ...]) -> None:
+        self.tape, self.is_boolean, self._slot, self._shape = tape, False, slot, shape
+        self._nodes: NDArray[np.intp] | None = None
+
+    shape = property(lambda self: self._shape)
+    ndim = property(lambda self: len(self._shape))
+    size = property(lambda self: math.prod(self._shape))
+
+    @property
+    def slot(self) -> int | None:  # type: ignore[override]
+        intact = self._nodes is None or np.array_equal(self._nodes, self._original)
+        return self._slot if intact else None
+
+    @property
+    def nodes(self) -> NDArray[np.intp]:  # type: ignore[override]
+        if self._nodes is None:
+            slots = list(range(self._slot, self._slot + self.size))
+            self._nodes = self.tape.leaves("parameter", slots).nodes.reshape(self._shape)
+            self._original = self._nodes.copy()
+        return self._nodes
+
+    def __len__(self) -> int:
+        return len(np.empty(self._shape, dtype=[]))
+
+    def __getitem__(self, index: Any) -> Symbolic:
+        if isinstance(index, Symbolic):
+            return self.look_up("gather", index)
+        if isinstance(index, int) and self.ndim == 1 and self._nodes is None and self.size > 1:
+            return self.tape.leaves("parameter", [self._slot + range(self.size)[index]])[0]
+        return super().__getitem__(index)
+
+    def copy(self) -> Symbolic:
+        return super().copy() if self.slot is None else Table(self.tape, self._slot, self._shape)
+
+    def look_up(self, op: str, keys: Any) -> Symbolic:
+        """A gather or a search for each key."""
+        if self.ndim != 1 or self.slot is None:
+            raise ModelError("only a flat parameter can be searched or indexed by a signal")
+        keys = self.tape.lift(keys).nodes
+        found = [
+            self.tape.node(op, (key,), (self._slot, self.size)) for key in keys.ravel().tolist()
+        ]
+        return Symbolic(self.tape, np.reshape(found, keys.shape))
+
+
+def _search(table: Symbolic, keys: Any, side: str = "left") -> Symbolic:
+    if not isinstance(table, Table) or side != "right":
+        raise ModelError('np.searchsorted compiles only on a parameter, with side="right"')
+    return table.look_up("search", keys)
 
 
 def _is_boolean(value: Any) -> bool:
@@ -260,19 +316,11 @@ def _matmul(left: Symbolic, other: Any) -> Any:
     if right.ndim == 2:
         return np.stack([_matmul(left, column) for column in right.T], axis=-1)
     large = left.ndim == 2 and left.size > _LARGEST_UNROLLED_MATRIX
-    if large and (slot := first_slot(left)) is not None:
+    if large and (slot := left.slot) is not None:
         pack = (tape.node("pack", tuple(right.nodes.tolist())),)
         rows = range(slot, slot + left.size, inner)
         return Symbolic(tape, [tape.node("dot", pack, row) for row in rows])
     return _sum(tape.apply("mul", left, right), axis=-1)
-
-
-def first_slot(array: Symbolic) -> int | None:
-    """Where an array starts among the parameters, if it lies there whole and in order."""
-    nodes = [array.tape.nodes[node] for node in array.nodes.ravel().tolist()]
-    start = nodes[0].detail if nodes[0].op == "parameter" else 0
-    in_order = all(node == ("parameter", (), slot) for slot, node in enumerate(nodes, start))
-    return start if in_order else None
 
 
 _COMPOSED: dict[np.ufunc, Callable[..., Any]] = {
@@ -289,8 +337,8 @@ _COMPOSED: dict[np.ufunc, Callable[..., Any]] = {
     np.radians: np.deg2rad,
     np.rad2deg: lambda x: x * (180 / np.pi),
     np.degrees: np.rad2deg,
-    np.greater: lambda x, y: y < x,
-    np.greater_equal: lambda x, y: y <= x,
+    np.greater: lambda x, y: x.tape.apply("lt", y, x),
+    np.greater_equal: lambda x, y: x.tape.apply("le", y, x),
     np.logical_and: lambda x, y: np.minimum(x != 0, y != 0),
     np.logical_or: lambda x, y: np.maximum(x != 0, y != 0),
     np.logical_xor: lambda x, y: (x != 0) != (y != 0),
@@ -317,6 +365,7 @@ _JOINING = {np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack}
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: lambda condition, a, b: condition.tape.apply("select", condition, a, b),
     np.clip: _clip,
+    np.searchsorted: _search,
     np.round: lambda x, decimals=0: np.rint(x * 10.0**decimals) / 10.0**decimals,
     np.sum: _sum,
     np.prod: _reduction("mul"),

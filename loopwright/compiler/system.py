@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopwright.compiler.bind import Clock
-from loopwright.compiler.graph import COMPARISONS, PER_RUN, Graph
+from loopwright.compiler.graph import COMPARISONS, Graph
 
 
 class State(NamedTuple):
@@ -23,6 +23,26 @@ class State(NamedTuple):
     change: int
     lower: int | None = None
     upper: int | None = None
+    reset: int | None = None
+
+
+class Remembered(NamedTuple):
+    """One scalar whose past is wanted. `key` is the (block, element) in the nodes that read it."""
+
+    key: tuple[int, int]
+    value: int
+    lag: int
+    """The delay, or the cursor of a delay line."""
+    line_length: int = 0
+    before: int | None = None
+
+
+class Halt(NamedTuple):
+    """A condition that ends a run."""
+
+    node: int
+    block: int
+    fails: bool
 
 
 class Port(NamedTuple):
@@ -56,6 +76,15 @@ class System:
     clocks: dict[int, Clock]
     """The clock of each sampled block."""
     assumed: dict[int, float]
+    delayed: Sequence[Remembered]
+    lines: Sequence[Remembered]
+    halts: Sequence[Halt]
+    latches: dict[int, int]
+    shown: Sequence[int]
+    """The outputs that the diagram itself records, without the probes."""
+    _flowing: list[bool] = field(default_factory=list)
+    time_tests: dict[int, int] = field(default_factory=dict)
+    """The comparisons of time with an instant that is fixed through a step, with that instant."""
 
     @cached_property
     def output_nodes(self) -> list[int]:
@@ -68,16 +97,30 @@ class System:
         return sorted(set(self.clocks.values()))
 
     @cached_property
-    def time_tests(self) -> dict[int, int]:
-        """The comparisons of time with a fixed instant, each with the node of that instant."""
-        nodes, levels = self.graph.nodes, self.graph.levels
-        return {
-            node: other
-            for node, (op, operands, _) in enumerate(nodes)
-            if op in COMPARISONS
-            for time, other in (operands, operands[::-1])
-            if nodes[time].op == "time" and levels[other] <= PER_RUN
-        }
+    def unsampled(self) -> list[int]:
+        """What is evaluated at or between all instants, apart from the outputs."""
+        return [
+            *(state.change for state in self.continuous),
+            *(state.reset for state in self.continuous if state.reset is not None),
+            *(each.value for each in self.delayed),
+            *(halt.node for halt in self.halts),
+        ]
+
+    @cached_property
+    def _moving_states(self) -> set[int]:
+        return {state.node for state in self.continuous if self.graph.number(state.change) != 0}
+
+    def flows(self, node: int) -> bool:
+        """Whether a node can change within a step. It also brings `time_tests` up to that node."""
+        nodes, flowing = self.graph.nodes, self._flowing
+        for each in range(len(flowing), node + 1):
+            op, operands, _ = nodes[each]
+            moving = [operand for operand in operands if flowing[operand]]
+            if op in COMPARISONS and len(moving) == 1 and nodes[moving[0]].op == "time":
+                self.time_tests[each], moving = operands[operands[0] == moving[0]], []
+            source = op in ("time", "past", "cell", "local") or each in self._moving_states
+            flowing.append(source or (bool(moving) and op not in ("hold", "anchor")))
+        return flowing[node]
 
     @cached_property
     def jumps(self) -> list[int]:
@@ -86,9 +129,10 @@ class System:
         What is recorded has no bearing on them, so a probe cannot change a result.
         """
         graph, tests = self.graph, self.time_tests
-        roots = [*self.block_outputs, *(state.change for state in self.continuous)]
-        cone = graph.cone(roots, lambda node: graph.nodes[node].op != "hold")
-        return sorted({tests[node] for node in cone if node in tests})
+        cone = graph.cone(
+            [*self.block_outputs, *self.unsampled], lambda node: graph.nodes[node].op != "hold"
+        )
+        return sorted({tests[node] for node in cone if not self.flows(node) and node in tests})
 
     def holds_for(self, parameters: NDArray[np.float64]) -> bool:
         """Whether the blocks would take the same branches in Python with these parameters."""

@@ -16,6 +16,7 @@ from loopwright.expressions.settings import Value, seconds
 FIXED_STEP = ("euler", "heun", "rk4")
 VARIABLE_STEP = ("dopri5", "radau", "bdf", "lsoda")
 DEFAULT_SOLVER = "dopri5"
+_RTOL, _ATOL, _LEAST_RTOL = 1e-6, 1e-9, 3e-14
 
 # Times such as pi/10 are not exact, so their ratios are whole only to rounding.
 _ROUNDING = Fraction(1, 10**15)
@@ -30,6 +31,8 @@ class Timing:
     step: Fraction | None
     record: Fraction | None
     max_step: Fraction | None
+    rtol: float
+    atol: float
 
     def steps_like(self, other: Timing) -> bool:
         """Whether they differ in `stop` at the most."""
@@ -37,7 +40,7 @@ class Timing:
 
 
 def evaluate_timing(
-    flat: Flat, bound: Bound, has_continuous_state: bool, problems: list[Problem]
+    flat: Flat, bound: Bound, needs_solver: bool, problems: list[Problem]
 ) -> Timing:
     """Evaluate and check the settings. `stop` may be missing, since a run can be given one."""
     settings, names = flat.simulation, Visible(flat.top, bound.values)
@@ -55,23 +58,21 @@ def evaluate_timing(
     if solver not in (*FIXED_STEP, *VARIABLE_STEP):
         hint = suggestion(solver, (*FIXED_STEP, *VARIABLE_STEP))
         complain("solver", f"unknown solver {quoted(settings.solver)}{hint}")
-    elif has_continuous_state and solver in VARIABLE_STEP:
-        complain(
-            "solver",
-            f"the variable-step solver {solver} is not in this release; "
-            'set solver = "rk4" and a step',
-        )
-    elif has_continuous_state and settings.step is None:
+    elif needs_solver and solver in VARIABLE_STEP:
+        step = None
+    elif needs_solver and settings.step is None:
         complain("step", f"must be given, because {solver} takes a fixed step")
+    rtol, atol = float(values["rtol"] or _RTOL), float(values["atol"] or _ATOL)
+    if not _LEAST_RTOL <= rtol < 1:
+        complain("rtol", f"must be from {_LEAST_RTOL:g} to below 1, but is {rtol:g}")
     if step and record:
         multiple = max(1, round(record / step))
         if abs(record - multiple * step) > _ROUNDING * record:
             given = f"{float(record):g} s is not a multiple of the step, {float(step):g} s"
             complain("record", given)
         record = multiple * step
-    return Timing(
-        values["stop"], solver if has_continuous_state else None, step, record, values["max_step"]
-    )
+    used = solver if needs_solver else None
+    return Timing(values["stop"], used, step, record, values["max_step"], rtol, atol)
 
 
 def no_stop(flat: Flat) -> Problem:

@@ -15,12 +15,14 @@ import networkx as nx
 import numpy as np
 
 from loopwright.compiler.bind import Bound, fault_in
-from loopwright.compiler.equations import Equations, Vector, symbolic_block, trace_block
+from loopwright.compiler.equations import Equations, Vector
 from loopwright.compiler.flatten import Flat, Source
+from loopwright.compiler.gating import Gate
 from loopwright.compiler.symbolic import Symbolic, Tape
+from loopwright.compiler.tracing import symbolic_block, trace_block
 from loopwright.errors import ModelError, Problem, quoted
 from loopwright.model.block import Block, defines
-from loopwright.model.structural import Inport
+from loopwright.model.structural import Inport, Outport, Trigger
 
 _MOST_RETRACES = 20
 _WIDEST_TRIED, _LARGEST_SEARCHED = 12, 100
@@ -84,7 +86,7 @@ class _Tracer:
         self.feeds.add_edges_from(
             (source.block, index)
             for index, instance in enumerate(flat.instances)
-            for source in instance.sources
+            for source in instance.needs
             if source
         )
         self._doubtful: set[int] = set()
@@ -198,11 +200,32 @@ class _Tracer:
                 self._symbolic[index] = symbolic_block(tape, instance.block, bound, slot)
             with np.errstate(all="ignore"):
                 self.equations[index] = trace_block(
-                    tape, self._symbolic[index], bound.clock is not None, self._inputs(index)
+                    tape,
+                    self._symbolic[index],
+                    bound.clock is not None,
+                    self._inputs(index),
+                    self._gate(index),
                 )
         except Exception as error:
             return error
         return None
+
+    def _gate(self, index: int) -> Gate | None:
+        instance = self._instances[index]
+        if not instance.gates:
+            return None
+        ports = range(len(instance.sources), len(instance.needs))
+        on = np.min(self.tape.leaves("wire", [(index, port, 0) for port in ports]))
+        level = instance.path.rpartition("/")[0]
+        around = [(self._instances[g], b.values) for g in instance.gates if (b := self._bound[g])]
+        own = [values for gate, values in around if gate.path.rpartition("/")[0] == level]
+        return Gate(
+            on=int(on.nodes),
+            triggered=any(isinstance(gate.block, Trigger) for gate, _ in around),
+            resets_state=any(values.get("states") == "reset" for _, values in around),
+            is_outlet=bool(own) and isinstance(instance.block, Outport),
+            resets_output=any(values.get("outputs") == "reset" for values in own),
+        )
 
     def _inputs(self, index: int) -> list[Symbolic | None]:
         instance, block = self._instances[index], self._symbolic[index]

@@ -122,11 +122,10 @@ def paste(sheet: Sheet, part: Diagram, shift: Point) -> list[str]:
 
 
 def _with_files(block: Block, respell: Callable[[str], Any]) -> Block:
-    if not isinstance(block, Subsystem):
-        return block
-    if block.file is not None:
-        return block.replace(file=respell(str(block.file)))
-    return block.replace(blocks={name: _with_files(b, respell) for name, b in block.blocks.items()})
+    changes = {key: respell(file) for key, file in block._files().items()}
+    if isinstance(block, Subsystem):
+        changes["blocks"] = {name: _with_files(b, respell) for name, b in block.blocks.items()}
+    return block.replace(**changes) if changes else block
 
 
 def _names_read_by(block: Block) -> Iterator[str]:

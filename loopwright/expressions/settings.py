@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from pathlib import PurePath
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -26,6 +27,8 @@ def plain(setting: Any) -> Any:
         return plain(setting.tolist()) if setting.dtype == object else setting.tolist()
     if isinstance(setting, Fraction):
         return str(setting)
+    if isinstance(setting, PurePath):
+        return setting.as_posix()
     if isinstance(setting, list | tuple | range):
         return [plain(item) for item in setting]
     if isinstance(setting, Mapping):

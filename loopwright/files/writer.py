@@ -26,42 +26,41 @@ def save(diagram: Diagram, path: str | os.PathLike[str] | None = None) -> None:
     """Write a diagram, whole or not at all, to `path` or else to where it came from.
 
     A loaded diagram keeps its comments and order, and one that has not changed keeps its bytes.
-    Saved to another folder, its subsystems still name the same files.
+    Saved to another folder, its blocks still name the same files.
     """
     if path is None and diagram.path is None:
         raise ModelError("the diagram has no file yet, so save() needs a path")
     target = Path(path or diagram.path or "").absolute()
-    moved = dict(_relocations(diagram.blocks, "", diagram.path, target))
-    data = _encode(diagram, moved)
+    moved = diagram.copy()
+    for block_path, key, file in list(_relocations(diagram.blocks, "", diagram.path, target)):
+        moved.change(block_path, **{key: file})
+    data = _encode(moved)
     with whole_file(target) as stream:
         stream.write(data)
-    for block_path, file in moved.items():
-        diagram.change(block_path, file=file)
+    diagram.blocks.update(moved.blocks)
     diagram.path, diagram._source = target, data
 
 
 def dumps(diagram: Diagram) -> str:
     """The text that `save` would write."""
-    return decode(_encode(diagram, {}))
+    return decode(_encode(diagram))
 
 
 def _relocations(
     blocks: Mapping[str, Block], prefix: str, origin: Path | None, target: Path
-) -> Iterator[tuple[str, str]]:
-    """The subsystems whose `file` must be spelt anew for a diagram that moves."""
+) -> Iterator[tuple[str, str, str]]:
+    """The blocks and keys whose files must be spelt anew for a diagram that moves."""
     for name, block in blocks.items():
-        if not isinstance(block, Subsystem):
-            continue
-        yield from _relocations(block.blocks, f"{prefix}{name}/", origin, target)
-        if block.file is None:
-            continue
-        file = resolved(locate(block.file, origin))
-        never_found = origin is None and not file.is_file()
-        if not never_found and file != resolved(locate(block.file, target)):
-            yield prefix + name, spelling(file, target)
+        if isinstance(block, Subsystem):
+            yield from _relocations(block.blocks, f"{prefix}{name}/", origin, target)
+        for key, written in block._files().items():
+            file = resolved(locate(written, origin))
+            never_found = origin is None and not file.is_file()
+            if not never_found and file != resolved(locate(written, target)):
+                yield prefix + name, key, spelling(file, target)
 
 
-def _encode(diagram: Diagram, moved: Mapping[str, str]) -> bytes:
+def _encode(diagram: Diagram) -> bytes:
     original = decode(diagram._source)
     before = parse_toml(original)
     settings = {key: value for key, value in vars(diagram.simulation).items() if value is not None}
@@ -71,7 +70,7 @@ def _encode(diagram: Diagram, moved: Mapping[str, str]) -> bytes:
         "description": diagram.description,
         "simulation": plain(settings),
         "parameters": plain(diagram.parameters),
-        "blocks": _tables(diagram.blocks, before.get("blocks", {}), "", moved),
+        "blocks": _tables(diagram.blocks, before.get("blocks", {}), ""),
         "layout": plain(diagram.layout),
     }
     after = {key: value for key, value in parts.items() if value or key in before}
@@ -87,9 +86,7 @@ def _encode(diagram: Diagram, moved: Mapping[str, str]) -> bytes:
     raise ModelError("the diagram cannot be written so that it reads back the same")
 
 
-def _tables(
-    blocks: Mapping[str, Block], before: dict[str, Any], prefix: str, moved: Mapping[str, str]
-) -> dict[str, Any]:
+def _tables(blocks: Mapping[str, Block], before: dict[str, Any], prefix: str) -> dict[str, Any]:
     tables = {}
     for name, block in blocks.items():
         check_block_name(name)
@@ -101,11 +98,9 @@ def _tables(
         old = before.get(name, {})
         keeps_spelling = old.get("type", "").strip().casefold() == block.type_name.casefold()
         table = {"type": old["type"] if keeps_spelling else block.type_name, **block.settings}
-        if prefix + name in moved:
-            table["file"] = moved[prefix + name]
         if isinstance(block, Subsystem) and (block.blocks or old.get("blocks") == {}):
             inner = old.get("blocks", {}) if keeps_spelling else {}
-            table["blocks"] = _tables(block.blocks, inner, f"{prefix}{name}/", moved)
+            table["blocks"] = _tables(block.blocks, inner, f"{prefix}{name}/")
         tables[name] = table
     return tables
 

@@ -11,6 +11,7 @@ from loopwright.errors import ModelError, Problem, quoted, refuse, suggestion
 from loopwright.expressions.settings import Setting, plain
 from loopwright.model.icon import Icon
 from loopwright.model.parameters import (
+    File,
     Formula,
     Integer,
     Names,
@@ -26,7 +27,7 @@ COMMON_KEYS = ("period", "offset", "inputs")
 @dataclass_transform(
     kw_only_default=True,
     eq_default=False,
-    field_specifiers=(Number, OptionalNumber, Integer, Text, Names, Formula),
+    field_specifiers=(Number, OptionalNumber, Integer, Text, Names, Formula, File),
 )
 class _Declared:
     """Tells type checkers that a subclass's annotations are its keyword arguments."""
@@ -45,8 +46,8 @@ class Block(_Declared):
 
     A subclass defines `output`. One with state also defines `initial_state`, and `derivative`
     (continuous), `update` (discrete) or both (discrete when it has a period). Each of these
-    methods asks by name for what it needs: any input port, ``t``, ``state`` and ``period``, or
-    ``*inputs`` for every input in order.
+    methods asks by name for what it needs: any input port, ``t``, ``t0``, ``state`` and
+    ``period``, or ``*inputs`` for every input in order.
 
     Instances never change: `replace` gives an altered copy.
     """
@@ -64,6 +65,8 @@ class Block(_Declared):
     """Whether the outputs are y0, y1 and so on, as many as `output` returns."""
     sampled: ClassVar[bool] = False
     """Whether the block needs a rate even though it has no `update`."""
+    opaque: ClassVar[bool] = False
+    """Whether `output`, `derivative` and `update` are called in Python at run time, not traced."""
     any_number_of_inputs: ClassVar[bool] = False
     """Whether the inputs are u0, u1 and so on, as many as it is given wires."""
     discrete_counterpart: ClassVar[str | None] = None
@@ -99,9 +102,47 @@ class Block(_Declared):
         """The discrete state at the next tick."""
         raise NotImplementedError
 
-    def state_limits(self) -> tuple[Any, Any]:
+    def state_limits(self, *args: Any, **kwargs: Any) -> tuple[Any, Any]:
         """The lower and upper bounds that the state is kept within. None is no bound."""
         return None, None
+
+    def reset(self, *args: Any, **kwargs: Any) -> Any:
+        """The state after any event at this instant: ``np.where(happened, new, state)``.
+
+        It is applied until it changes nothing. It may ask for an input's rate of change, as
+        ``u_rate``. A state that has no `derivative` stands still in between.
+        """
+        raise NotImplementedError
+
+    def history(self, *args: Any, **kwargs: Any) -> tuple[Any, Any] | None:
+        """A signal, and how long ago the other methods want it, as ``past``. None is no wish.
+
+        That is in seconds, and `past` is 0 until then. In a `sampled` block it is in ticks, and
+        `past` starts as the parameter `initial`.
+        """
+        raise NotImplementedError
+
+    def stop_when(self, *args: Any, **kwargs: Any) -> Any:
+        """A condition that ends the run in good order."""
+        raise NotImplementedError
+
+    def fail_when(self, *args: Any, **kwargs: Any) -> Any:
+        """A condition that fails the run, with the parameter `message` if the block has one."""
+        raise NotImplementedError
+
+    def output_widths(self, *input_widths: int) -> tuple[int, ...]:
+        """The width of each output of an `opaque` block. By default that of its widest input."""
+        return (max(input_widths, default=1),) * max(1, len(self.output_ports))
+
+    def derive(self) -> Mapping[str, Any]:
+        """Arrays worked out from the parameters by any Python. Equations find them in `derived`."""
+        return {}
+
+    @property
+    def derived(self) -> Mapping[str, Any]:
+        """What `derive` gave. Its numbers can change without compiling."""
+        found: Mapping[str, Any] | None = self._values.get("derived")
+        return self.derive() if found is None else {key: a.copy() for key, a in found.items()}
 
     def check(self) -> None:
         """Raise ``ModelError(message, key=...)`` if the parameters' values do not go together."""
@@ -149,6 +190,11 @@ class Block(_Declared):
     def _wired_ports(self) -> tuple[str, ...]:
         by_name = isinstance(self.inputs, Mapping)
         return tuple(self.inputs) if by_name else self.numbered_inputs(len(self.inputs))
+
+    def _files(self) -> dict[str, str]:
+        """The settings that name files."""
+        keys = [key for key, kind in self.declared.items() if isinstance(kind, File)]
+        return {k: self._settings[k] for k in keys if isinstance(self._settings.get(k), str)}
 
     def _keys(self) -> tuple[str, ...]:
         return (*self.declared, *COMMON_KEYS)
@@ -204,3 +250,9 @@ def _in_short(setting: Any) -> str:
     if isinstance(setting, list):
         return f"[{', '.join(map(_in_short, setting[:20]))}]"
     return "?" if setting is None else f"{setting:.5g}" if type(setting) is float else str(setting)
+
+
+def only_continuous(block: Block) -> bool:
+    """Whether a block has no discrete form."""
+    flows = defines(block, "derivative") or (defines(block, "history") and not block.sampled)
+    return flows and not defines(block, "update")

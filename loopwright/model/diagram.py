@@ -19,7 +19,7 @@ from loopwright.model.wire import check_block_name
 class Simulation:
     """How a diagram is run. Times are in seconds, and may be expressions."""
 
-    SOLVERS: ClassVar[tuple[str, ...]] = ("euler", "heun", "rk4")
+    SOLVERS: ClassVar[tuple[str, ...]] = ("dopri5", "radau", "bdf", "lsoda", "rk4", "heun", "euler")
 
     stop: Setting | None = None
     solver: str | None = None

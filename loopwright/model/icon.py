@@ -10,7 +10,8 @@ class Icon:
     """A block's face. With `under`, the text is a fraction.
 
     `curve` is a line through (x, y) points in any units, broken at NaN. It is scaled to fit.
-    `marks` stand at the inputs in place of their names.
+    `marks` stand at the inputs in place of their names. A `live` block that is recorded shows its
+    latest values in place of the text.
     """
 
     text: str = ""
@@ -18,3 +19,4 @@ class Icon:
     shape: Literal["box", "triangle", "circle", "bar", "tag"] = "box"
     curve: Sequence[tuple[float, float]] = ()
     marks: Sequence[str] = ()
+    live: bool = False

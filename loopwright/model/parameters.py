@@ -6,9 +6,11 @@ the block's equations, it gives the evaluated value.
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeAlias, TypeVar, overload
 
 import numpy as np
@@ -183,6 +185,15 @@ class Text(Parameter[str, str]):
             codes = ", ".join(f"{k} for {choice}" for k, choice in enumerate(self.choices))
             raise ModelError(f"the parameter {quoted(setting)} must be {codes}")
         return self.choices[int(number)]
+
+
+class File(Parameter[Path, str | os.PathLike[str]]):
+    """The path of a data file, relative to the diagram's. Read the file in `derive`."""
+
+    def _convert(self, setting: Any, names: Mapping[str, Value]) -> Path:
+        if not isinstance(setting, str):
+            raise ModelError(f"must be a path in quotes, not {quoted(setting)}")
+        return Path(setting.replace("\\", "/"))
 
 
 class Names(Parameter[tuple[str, ...], Sequence[str]]):

@@ -1,17 +1,28 @@
 """The block types that are installed: the structural ones and those of plugins."""
 
 import inspect
+import itertools
+import os
+import sys
+import traceback
 import warnings
+import zlib
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import entry_points
-from types import MappingProxyType
+from pathlib import Path
+from types import MappingProxyType, ModuleType
 
 from loopwright.errors import ModelError, quoted, suggestion
 from loopwright.model.block import Block, defines
-from loopwright.model.structural import Inport, Outport, Scope, Subsystem
+from loopwright.model.structural import Enable, Inport, Outport, Scope, Subsystem, Trigger
 
 ENTRY_POINT_GROUP = "loopwright.blocks"
+_from_files: dict[Path, list[type[Block]]] = {}
+
+
+class BrokenPluginError(ModelError):
+    """A plugin that fails by itself, and need not keep others from loading."""
 
 
 @cache
@@ -27,22 +38,67 @@ def block_type(name: str) -> type[Block]:
         hint = suggestion(name, block_types()) or "; `loopwright blocks` lists the types"
         raise ModelError(f"unknown block type {quoted(name)}{hint}", key="type")
     if len(kinds) > 1:
-        owners = " and by ".join(kind.__module__ for kind in kinds)
-        raise ModelError(f"the type {quoted(name)} is defined by {owners}", key="type")
+        raise _clash(kinds)
     return kinds[0]
+
+
+def load_plugin(file: str | os.PathLike[str]) -> list[str]:
+    """Run a Python file, and add its block types. Gives their names.
+
+    Loading a file again replaces its types. If this raises a `ModelError`, nothing was added.
+    """
+    path = Path(file).absolute()
+    module = ModuleType(f"loopwright_plugin_{zlib.crc32(os.fsencode(path))}")
+    module.__file__ = str(path)
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise ModelError(f"cannot read the plugin: {error.strerror}", file=path) from None
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        lines = [
+            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
+        ]
+        line = f" at line {lines[-1]}" if lines else ""
+        message = f"the plugin did not load: {type(error).__name__}{line}: {error}"
+        raise BrokenPluginError(message, file=path) from error
+    kinds = [kind for kind in _offered_by(module) if kind.__module__ == module.__name__]
+    if not kinds:
+        raise BrokenPluginError("the plugin has no Block class with an `output`", file=path)
+    for kind in kinds:
+        for rival in _installed().get(kind.__name__.casefold(), ()):
+            if rival.__module__ != kind.__module__:
+                raise _clash([rival, kind])
+    _from_files[path] = kinds
+    _installed.cache_clear()
+    block_types.cache_clear()
+    return [kind.__name__ for kind in kinds]
+
+
+def _clash(kinds: list[type[Block]]) -> ModelError:
+    owners = (getattr(sys.modules.get(k.__module__), "__file__", k.__module__) for k in kinds)
+    message = f"the type {kinds[0].__name__!r} is defined both in {' and in '.join(owners)}"
+    return ModelError(message, key="type")
+
+
+@cache
+def _from_packages() -> list[type[Block]]:
+    kinds: list[type[Block]] = [Enable, Inport, Outport, Scope, Subsystem, Trigger]
+    for entry in entry_points(group=ENTRY_POINT_GROUP):
+        try:
+            kinds += _offered_by(entry.load())
+        except (Exception, SystemExit) as error:
+            message = f"the plugin {entry.value!r} did not load: {type(error).__name__}: {error}"
+            warnings.warn(message, stacklevel=2)
+    return kinds
 
 
 @cache
 def _installed() -> dict[str, list[type[Block]]]:
-    kinds: list[type[Block]] = [Inport, Outport, Scope, Subsystem]
-    for entry in entry_points(group=ENTRY_POINT_GROUP):
-        try:
-            kinds += _offered_by(entry.load())
-        except Exception as error:
-            message = f"the plugin {entry.value!r} did not load: {type(error).__name__}: {error}"
-            warnings.warn(message, stacklevel=2)
     by_name: dict[str, list[type[Block]]] = {}
-    for kind in dict.fromkeys(kinds):
+    for kind in dict.fromkeys(itertools.chain(_from_packages(), *_from_files.values())):
         by_name.setdefault(kind.__name__.casefold(), []).append(kind)
     return by_name
 

@@ -15,7 +15,7 @@ from loopwright.errors import ModelError, quoted
 from loopwright.expressions.settings import Setting
 from loopwright.model.block import COMMON_KEYS, Block
 from loopwright.model.icon import Icon
-from loopwright.model.parameters import Integer, Signal, Text
+from loopwright.model.parameters import Integer, Number, Signal, Text
 
 _CATEGORY = "Ports and subsystems"
 
@@ -43,6 +43,62 @@ class Inport(Block):
         return np.broadcast_to(u, self.width or len(u))
 
 
+class Enable(Inport):
+    """An input that lets its subsystem run only while it is above 0.
+
+    While the subsystem is off, its states and outputs are held or go back to their initial values.
+    """
+
+    states: Text = Text(
+        "What the states do while it is off.", default="hold", choices=("hold", "reset")
+    )
+    outputs: Text = Text(
+        "What the outputs do while it is off.", default="hold", choices=("hold", "reset")
+    )
+
+    def icon(self) -> Icon:
+        return Icon(curve=[(0, 0), (1, 0), (1, 1), (3, 1), (3, 0), (4, 0)])
+
+    def output(self, *inputs: Signal) -> Signal:
+        return 1.0 * np.any(inputs[0] > 0)  # type: ignore[return-value]
+
+
+class Trigger(Inport):
+    """An input that runs its subsystem once each time that it rises above 0, or falls back.
+
+    The subsystem's discrete blocks need no period, and its outputs are held in between.
+    """
+
+    edge: Text = Text(
+        "The edge that counts.", default="rising", choices=("rising", "falling", "either")
+    )
+
+    def icon(self) -> Icon:
+        return Icon(
+            curve=[
+                (0, 0),
+                (2, 0),
+                (2, 1),
+                (4, 1),
+                (np.nan, np.nan),
+                (1.6, 0.4),
+                (2, 0.65),
+                (2.4, 0.4),
+            ]
+        )
+
+    def initial_state(self) -> float:
+        """Neither low nor high, so the start of a run is no edge."""
+        return 0.5
+
+    def reset(self, *inputs: Signal) -> Any:
+        return 1.0 * np.any(inputs[0] > 0)
+
+    def output(self, state: Signal, *inputs: Signal) -> Any:  # type: ignore[override]
+        change: Signal = self.reset(*inputs) - state
+        return 1.0 * ({"rising": change, "falling": -change, "either": abs(change)}[self.edge] == 1)
+
+
 class Outport(Block):
     """An output of a subsystem. At the top level it is recorded under its name."""
 
@@ -50,6 +106,9 @@ class Outport(Block):
     output_ports = ()
 
     unit: Text = Text("Unit of the signal, for labels.", default="")
+    initial: Number = Number(
+        "The output until its subsystem is first enabled or triggered.", default=0
+    )
 
     def icon(self) -> Icon:
         return Icon(shape="tag")
@@ -100,6 +159,9 @@ class Subsystem(Block):
     def icon(self) -> Icon:
         return Icon(Path(self.file or "Subsystem").stem.replace("_", "\n"))
 
+    def _files(self) -> dict[str, str]:
+        return {} if self.file is None else {"file": str(self.file)}
+
     def _keys(self) -> tuple[str, ...]:
         return ("file", "parameters", "blocks", *COMMON_KEYS)
 
@@ -108,8 +170,6 @@ class Subsystem(Block):
         blocks = own.pop("blocks", None)
         if blocks is None:
             blocks = vars(self).get("blocks", {})
-        if isinstance(own.get("file"), os.PathLike):
-            own["file"] = os.fspath(own["file"]).replace(os.sep, "/")
         super()._assign(own)
         file, parameters = self._settings.get("file"), self._settings.get("parameters", {})
         if not isinstance(file, str | None):

@@ -50,7 +50,7 @@ class Build:
     ) -> Build:
         """Compile a diagram whose values are known."""
         analysed = analyse(flat, bound, problems)
-        timing = evaluate_timing(flat, bound, analysed.has_continuous_state, problems)
+        timing = evaluate_timing(flat, bound, analysed.needs_solver, problems)
         refuse(problems)
         engine = Engine(build_system(analysed, probes), timing.solver, len(bound.parameters))
         return cls(flat, bound, timing, probes, engine)
@@ -69,7 +69,7 @@ class Build:
         if not (same and system.holds_for(bound.parameters)):
             return None
         problems: list[Problem] = []
-        timing = evaluate_timing(flat, bound, bool(system.continuous), problems)
+        timing = evaluate_timing(flat, bound, self.timing.solver is not None, problems)
         refuse(problems)
         if timing.solver != self.timing.solver:
             return None

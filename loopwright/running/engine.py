@@ -8,14 +8,18 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from loopwright.backend.memory import FIRST_BLOCK_CLOCK, RECORD_CLOCK, STEP_CLOCK
-from loopwright.backend.native import NativeCode
-from loopwright.backend.schedule import Status, write_schedule
+from loopwright.backend.memory import FIRST_BLOCK_CLOCK, RECORD_CLOCK, STEP_CLOCK, Status
+from loopwright.backend.native import HostFunction, NativeCode
+from loopwright.backend.program import GROWING
+from loopwright.backend.schedule import write_schedule
 from loopwright.compiler.bind import Clock
 from loopwright.compiler.system import System
+from loopwright.compiler.timing import Timing
 
 # A call into native code runs about this many statements: some tens of milliseconds at the most.
 _STATEMENTS_PER_CALL = 20_000_000
+_FIRST_SEGMENTS = 256
+_NO_HOST = HostFunction()
 
 
 class Engine:
@@ -32,33 +36,77 @@ class Engine:
 class Workspace:
     """The memory of one run. ``workspace["state"]`` is a view of the array of that name."""
 
-    def __init__(self, engine: Engine, step: Fraction | None, record: Fraction | None) -> None:
+    def __init__(self, engine: Engine, timing: Timing, step: Fraction | None, scale: float) -> None:
+        """`scale` is about how long the run is, which sets what is a long step or a short one."""
         self.engine = engine
-        self._cells = np.zeros(max(place.stop for place in engine.layout.values()))
-        self._address = self._cells.ctypes.data
-        self._views = {name: self._cells[place] for name, place in engine.layout.items()}
+        self._adopt(np.zeros(max(place.stop for place in engine.layout.values())))
         self._set_clock(STEP_CLOCK, Clock(step) if step else None)
-        self._set_clock(RECORD_CLOCK, Clock(record) if record else None)
+        self._set_clock(RECORD_CLOCK, Clock(timing.record) if timing.record else None)
         for number, clock in enumerate(engine.system.distinct_clocks, FIRST_BLOCK_CLOCK):
             self._set_clock(number, clock)
         self.set(step=float(step or 0))
+        if engine.system.delayed:
+            self.lengthen_history()
+        if engine.schedule.form is not None:
+            self._set_up_variable_step(timing, scale)
 
     def __getitem__(self, name: str) -> NDArray[np.float64]:
-        return self._views[name]
+        return self._cells[self.engine.layout[name]]
 
     def get(self, name: str) -> float:
         """A scalar's value."""
-        return float(self._views[name][0])
+        return float(self._cells[self.engine.layout[name].start])
 
     def set(self, **scalars: float) -> None:
         """Give scalars their values."""
         for name, value in scalars.items():
-            self._views[name][0] = value
+            self._cells[self.engine.layout[name].start] = value
 
-    def call(self, function: str, rows: NDArray[np.float64] | None = None) -> Status:
-        """Run one of the schedule's exported functions."""
+    def call(
+        self, function: str, rows: NDArray[np.float64] | None = None, host: object = None
+    ) -> Status:
+        """Run one of the schedule's exported functions. `host` does the jobs that it hands back."""
         address = 0 if rows is None else rows.ctypes.data
-        return Status(self.engine.code.functions[function](self._address, address))
+        return Status(
+            self.engine.code.functions[function](self._address, address, host or _NO_HOST)
+        )
+
+    def lengthen_history(self) -> None:
+        """Double the ring of delayed signals. Each segment goes to its place in the new one."""
+        start, room = self.engine.layout[GROWING].start, int(self.get("segment_room"))
+        old, wider = self._segments(), max(_FIRST_SEGMENTS, 2 * room)
+        self._adopt(np.concatenate([self._cells[:start], np.zeros(wider * old.shape[1])]))
+        count = int(self.get("segments"))
+        kept = np.arange(max(0, count - room), count)
+        self.set(segment_room=wider)
+        self._segments()[:, :2] = -math.inf, 1
+        self._segments()[kept % wider] = old[kept % max(1, room)]
+
+    def history_start(self) -> float:
+        """The earliest time whose delayed signals are still kept."""
+        count, room = int(self.get("segments")), int(self.get("segment_room"))
+        starts = np.delete(self._segments()[:, 0], count % room)
+        return 0.0 if count < room else float(starts[np.isfinite(starts)].min())
+
+    def _segments(self) -> NDArray[np.float64]:
+        history = self.engine.schedule.routines.history
+        assert history is not None
+        return self._cells[self.engine.layout[GROWING].start :].reshape(-1, history.stride)
+
+    def _adopt(self, cells: NDArray[np.float64]) -> None:
+        self._cells, self._address = cells, cells.ctypes.data
+
+    def _set_up_variable_step(self, timing: Timing, scale: float) -> None:
+        form = self.engine.schedule.form
+        assert form is not None
+        longest = float(timing.max_step or scale / 100)
+        short = min(longest, scale * min(max(10 * timing.rtol, 1e-6), 1e-4))
+        self.set(rtol=timing.rtol, atol=timing.atol, max_step=longest, step=short, short_step=short)
+        if "window" in self.engine.layout:
+            self.set(window=short / 100)
+        self["surface_jumps"][:] = [surface.jumps for surface in form.surfaces]
+        self["may_slide"][list(form.drifts)] = 1
+        self["slid_at"][:] = self["chattered_at"][:] = math.inf
 
     def _set_clock(self, number: int, clock: Clock | None) -> None:
         """One division of exact integers rounds correctly, so equal times are equal doubles."""

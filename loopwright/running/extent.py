@@ -58,13 +58,24 @@ def allocate_rows(build: Build, extent: Extent) -> NDArray[np.float64]:
         raise ModelError("a run that keeps its whole recording must end; use start() and advance()")
     clocks = [Clock(record)] if record else _not_covered(_clocks(build, extent))
     rows = sum(int(stop / clock.period) + 2 for clock in clocks) + len(system.jumps) + 3
+    return _table(build, columns, rows + (0 if record else _ROWS_WITH_NO_STEP))
+
+
+def lengthened(build: Build, table: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A full table with twice the room, for a run whose rows cannot be counted ahead."""
+    longer = _table(build, len(table), 2 * table.shape[1])
+    longer[:, : table.shape[1]] = table
+    return longer
+
+
+def _table(build: Build, columns: int, rows: int) -> NDArray[np.float64]:
     size = 8 * rows * columns
     with suppress(MemoryError, ValueError):
         if size <= _free_memory():
             return np.empty((columns, rows))
     raise ModelError(
         f"the recording would take {size / 1e9:,.1f} GB, which does not fit in memory; "
-        "raise `record`, or write to a file with --out",
+        "raise `record`, or write to a CSV file with --out",
         file=build.flat.file,
         key="simulation.record",
     )
@@ -74,7 +85,7 @@ def _step_to_draw_with(build: Build, stop: Fraction | None) -> Fraction | None:
     """With no step and no `record`, a signal that follows the time still needs rows."""
     system, timing = build.engine.system, build.timing
     graph = system.graph
-    if timing.record:
+    if timing.record or timing.solver:
         return None
     cone = graph.cone(system.output_nodes, lambda node: graph.nodes[node].op != "hold")
     flowing = any(graph.nodes[node].op == "time" for node in cone)

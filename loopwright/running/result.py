@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from loopwright.errors import quoted, suggestion
+from loopwright.errors import Problem, quoted, suggestion
 from loopwright.files.atomic import whole_file
+from loopwright.running.array_files import write_mat, write_npz
 from loopwright.running.csv_text import csv_header, csv_rows
 
 if TYPE_CHECKING:
@@ -43,9 +44,11 @@ class Result(Mapping[str, NDArray[np.float64]]):
     A scalar has the shape (rows,) and a vector (rows, width). ``result["name[1]"]`` is one element.
     """
 
-    def __init__(self, channels: Sequence[Channel], table: NDArray[np.float64]) -> None:
+    def __init__(
+        self, channels: Sequence[Channel], table: NDArray[np.float64], notes: Sequence[Problem] = ()
+    ) -> None:
         """`table` has the time in its first row, and then one row for each scalar column."""
-        self.channels = tuple(channels)
+        self.channels, self.notes = tuple(channels), tuple(notes)
         self.time: NDArray[np.float64] = table[0]
         self.table = table
         self._places: dict[str, tuple[int, int]] = {}
@@ -91,6 +94,16 @@ class Result(Mapping[str, NDArray[np.float64]]):
         with whole_file(path) as stream:
             stream.write(csv_header(self.columns))
             stream.writelines(csv_rows(self.table))
+
+    def to_npz(self, path: str | os.PathLike[str]) -> None:
+        """Write `time` and each signal as arrays for ``numpy.load``."""
+        with whole_file(path) as stream:
+            write_npz(stream, {"time": self.time, **self})
+
+    def to_mat(self, path: str | os.PathLike[str]) -> None:
+        """Write a MATLAB file. `signal_names` in it pairs each variable with its signal's name."""
+        with whole_file(path) as stream:
+            write_mat(stream, {"time": self.time, **self})
 
     def plot(
         self, path: str | os.PathLike[str] | None = None, *, signals: Sequence[str] | None = None

@@ -3,28 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from loopwright.backend.memory import SAME_INSTANT
-from loopwright.backend.schedule import Status
+from loopwright.backend.memory import SAME_INSTANT, Status
 from loopwright.compiler.bind import bind
 from loopwright.compiler.flatten import flatten
 from loopwright.errors import ModelError, Problem, RunError, quoted, refuse, suggestion
 from loopwright.expressions.rational import rational
 from loopwright.expressions.settings import Setting, plain, seconds
 from loopwright.model.diagram import Diagram
-from loopwright.running.blame import blame
+from loopwright.running.blame import blame, remarks
 from loopwright.running.build import Build
 from loopwright.running.engine import Workspace
-from loopwright.running.extent import allocate_rows, extent_of
+from loopwright.running.extent import allocate_rows, extent_of, lengthened
+from loopwright.running.host import Host
 from loopwright.running.result import Channel, Result
 
 _NUMBERS_PER_CHUNK = 500_000
+_USUAL_LENGTH = 10
 
 
 class Run:
@@ -38,19 +39,28 @@ class Run:
         self._build = build
         self._stop_setting = stop
         self._extent = extent_of(build, stop)
-        self._workspace = Workspace(build.engine, self._extent.step, build.timing.record)
+        lengths = [length for length in (self._extent.stop, build.timing.stop) if length]
+        scale = float(max(lengths, default=_USUAL_LENGTH))
+        self._workspace = Workspace(build.engine, build.timing, self._extent.step, scale)
         self._workspace.set(stop=self.stop)
+        self._host = Host(self._workspace, build)
         self._exact_time = Fraction(0)
         self._finished = False
-        self._failure: RunError | None = None
+        self._failure: BaseException | None = None
+        self._notes: dict[object, Problem] = {}
         self._workspace["parameters"][:] = build.bound.parameters
-        self._check(self._workspace.call("prepare"))
-        self._workspace.call("start")
+        self._call("prepare")
+        self._call("start")
 
     @property
     def time(self) -> float:
-        """The instant at which it rests."""
-        return self._workspace.get("now")
+        """The time at which it rests."""
+        return self._workspace.get("reached" if self._workspace.get("within_step") else "now")
+
+    @property
+    def notes(self) -> tuple[Problem, ...]:
+        """What the solver has had to remark so far, such as that the model slides or is stiff."""
+        return tuple(self._notes.values())
 
     @property
     def stop(self) -> float:
@@ -70,7 +80,7 @@ class Run:
     @property
     def outputs(self) -> dict[str, Any]:
         """The recorded signals at this instant: a float for a scalar, an array for a vector."""
-        self._check(Status.BUSY if self._failure else self._workspace.call("look"))
+        self._call("look")
         values = self._workspace["outputs"]
         return {
             name: float(values[place.start])
@@ -95,7 +105,9 @@ class Run:
             if not np.isfinite(part).all():
                 wanted = "a finite number" if len(part) == 1 else f"{len(part)} finite numbers"
                 raise ModelError(f"takes {wanted}, not {quoted(value)}", file=file, block=name)
-        self._workspace["inputs"][:] = values
+        if not np.array_equal(values, self._workspace["inputs"]):
+            self._interrupt()
+            self._workspace["inputs"][:] = values
 
     def set_parameters(self, parameters: Mapping[str, Setting]) -> None:
         """Change parameters from this instant on, with the state kept.
@@ -114,7 +126,6 @@ class Run:
         self._retune(self._build.with_values(bound, flat), "the edit")
 
     def _retune(self, new: Build | None, cause: str) -> None:
-        self._check(Status.BUSY)
         old, workspace = self._build, self._workspace
         if new is None or not new.timing.steps_like(old.timing):
             raise ModelError(
@@ -123,14 +134,36 @@ class Run:
                 file=old.flat.file,
             )
         stop = extent_of(new, self._stop_setting).stop
-        workspace["parameters"][:] = new.bound.parameters
-        if (status := workspace.call("prepare")) is not Status.BUSY:
-            error = blame(workspace, status)
-            workspace["parameters"][:] = old.bound.parameters
-            workspace.call("prepare")
-            refuse(error.problems)
-        self._build, self._extent = new, self._extent._replace(stop=stop)
+        if stop != self._extent.stop or not np.array_equal(
+            new.bound.parameters, old.bound.parameters
+        ):
+            self._interrupt()
+            workspace["parameters"][:] = new.bound.parameters
+            if (status := workspace.call("prepare")) is not Status.BUSY:
+                problems = blame(workspace, new, status).problems
+            else:
+                problems = tuple(self._forgotten_past())
+            if problems:
+                workspace["parameters"][:] = old.bound.parameters
+                workspace.call("prepare")
+                refuse(problems)
+        self._build = self._host.build = new
+        self._extent = self._extent._replace(stop=stop)
         workspace.set(stop=self.stop)
+
+    def _forgotten_past(self) -> Iterator[Problem]:
+        system, workspace = self._build.engine.system, self._workspace
+        for k, delayed in enumerate(system.delayed):
+            if max(0.0, self.time - workspace["delays"][k]) < workspace.history_start():
+                path, file = system.places[delayed.key[0]]
+                yield Problem(
+                    "this run no longer holds a past that long; start a new run", file, path
+                )
+
+    def _interrupt(self) -> None:
+        """Make an instant of the time at which it rests, which may be within a variable step."""
+        self._call("interrupt")
+        self._host.forget()
 
     def step(
         self, duration: Setting, inputs: Mapping[str, ArrayLike] | None = None
@@ -139,6 +172,7 @@ class Run:
         span = _span(duration, "duration")
         if self._finished:
             raise ModelError(f"the run ended at t = {self.stop:g} s", file=self._build.flat.file)
+        self._call("interrupt")
         if inputs:
             self.set_inputs(inputs)
         if float(self._exact_time) != self.time:
@@ -148,14 +182,14 @@ class Run:
         self._workspace.set(cut=end, pause=end, record_ticks=0, record_all=0, row=0, capacity=1)
         while self._go(None) is Status.BUSY:
             pass
-        self._finished = self.time * (1 + SAME_INSTANT) >= self.stop
+        self._finished |= self.time * (1 + SAME_INSTANT) >= self.stop
         return self.outputs
 
     def advance(self, until: Setting = math.inf) -> Result:
         """Go on for a moment of computing, and give the rows that it recorded.
 
-        It rests at the first instant from `until` on, if it gets that far. It never cuts a step
-        short, so the rows of all calls together are those of one whole run.
+        It rests at the first instant or row from `until` on, if it gets that far. It never cuts a
+        step short, so the rows of all calls together are those of one whole run.
         """
         pause = until if isinstance(until, float) and until >= 0 else float(_span(until, "until"))
         columns = 1 + self._workspace["outputs"].size
@@ -164,13 +198,15 @@ class Run:
         self._record_into(table, math.inf if pause >= self.stop else pause)
         if not self._finished:
             self._go(table)
-        return Result(self.channels, table[:, : int(self._workspace.get("row"))].copy())
+        return self._recorded(table[:, : int(self._workspace.get("row"))].copy())
 
     def _complete(self, progress: Callable[[float, float], None] | None) -> Result:
         table = allocate_rows(self._build, self._extent)
         self._record_into(table, math.inf)
         while not self._finished:
-            assert self._workspace.get("row") < table.shape[1]
+            if self._workspace.get("row") == table.shape[1]:
+                table = lengthened(self._build, table)
+                self._workspace.set(capacity=table.shape[1])
             self._go(table)
             if progress is not None:
                 progress(self.time, self.stop)
@@ -182,25 +218,32 @@ class Run:
         self._workspace.set(record_ticks=not every_step, record_all=every_step)
 
     def _go(self, table: NDArray[np.float64] | None) -> Status:
-        self._check(Status.BUSY)
         self._workspace.set(budget=self._build.engine.instants_per_call)
-        status = self._workspace.call("advance", table)
-        self._check(status, table)
+        status = self._call("advance", table)
         self._finished = status is Status.FINISHED
+        if status is Status.NEEDS_ROOM:
+            self._workspace.lengthen_history()
+            return Status.BUSY
         return status
 
     def _recorded(self, table: NDArray[np.float64] | None) -> Result:
         if table is None:
-            return Result(self.channels, np.empty((1 + self._workspace["outputs"].size, 0)))
-        return Result(self.channels, table[:, : int(self._workspace.get("row"))])
+            table = np.empty((1 + self._workspace["outputs"].size, 0))
+        return Result(self.channels, table[:, : int(self._workspace.get("row"))], self.notes)
 
-    def _check(self, status: Status, table: NDArray[np.float64] | None = None) -> None:
-        """Raise if this status, or an earlier one, is a fault."""
-        if status > Status.FINISHED:
-            self._failure = blame(self._workspace, status)
-            self._failure.result = self._recorded(table)
+    def _call(self, function: str, table: NDArray[np.float64] | None = None) -> Status:
+        """Run native code. Raise if it fails, or has failed before."""
         if self._failure is not None:
             raise self._failure
+        status = self._workspace.call(function, table, self._host.entry)
+        if function == "advance":
+            self._notes = dict(remarks(self._workspace, self._build)) | self._notes
+        if status <= Status.FINISHED and self._host.error is None:
+            return status
+        self._failure = self._host.error or blame(self._workspace, self._build, status)
+        if isinstance(self._failure, RunError):
+            self._failure.result = self._recorded(table)
+        raise self._failure
 
 
 def _places(channels: tuple[Channel, ...]) -> dict[str, slice]:

@@ -12,10 +12,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.io import loadmat
 
 import loopwright as lw
 from building import DATA, read_table
 from loopwright.command.main import main
+from loopwright_blocks import Clock
 
 COMMAND = Path(sys.executable).with_name("loopwright")
 CASES = sorted((DATA / "cases").rglob("*.toml"))
@@ -152,3 +154,24 @@ def test_headless_use_never_imports_qt(tmp_path):
         "assert not [name for name in sys.modules if 'PySide' in name or 'pyqtgraph' in name]"
     )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+def test_results_go_to_npz_and_mat_files(tmp_path):
+    model = lw.Diagram(simulation=lw.Simulation(stop=1, record=0.5))
+    model.add("t", Clock())
+    for name in ("file", "größe x", "end"):
+        model.add(name, lw.Scope(inputs=["t", "t"] if name == "file" else ["t"]))
+    lw.save(model, tmp_path / "a.toml")
+    for suffix in ("npz", "mat"):
+        assert main(["run", f"{tmp_path}/a.toml", "--out", f"{tmp_path}/a.{suffix}"]) == 0
+    with np.load(tmp_path / "a.npz") as arrays:
+        assert (arrays["file"].shape, list(arrays["größe x"])) == ((3, 2), [0, 0.5, 1])
+    variables = loadmat(tmp_path / "a.mat", simplify_cells=True)
+    names = {name: variable for variable, name in variables["signal_names"]}
+    assert names == {"time": "time", "file": "file", "end": "end_2", "größe x": "gro_e_x"}
+    assert list(variables["gro_e_x"]) == [0, 0.5, 1]
+
+
+def test_a_note_goes_to_standard_error(capsys):
+    assert main(["run", str(DATA / "cases/library/ideal_sliding.toml"), "--out", "-"]) == 0
+    assert re.fullmatch(r"note: .*block 'sgn': the state slides .*\n", capsys.readouterr().err)

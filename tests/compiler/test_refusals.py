@@ -58,7 +58,7 @@ SOURCES = {
         (UnitDelay(inputs=["t"]), "period", "continuous"),
         (UnitDelay(inputs=["both"]), "period", "period 0.1 s, period 0.2 s"),
         (ZeroOrderHold(inputs=["pair"]), "period", "no sampled input"),
-        (Abs(inputs=["bad"]), "inputs", "algebraic loop: bad → bad"),
+        (Mux(inputs=["bad"]), "inputs", "loop bad → bad only passes its signal round"),
     ],
 )
 def test_a_fault_is_reported_once_at_its_block_and_key(block, key, words):
@@ -95,17 +95,17 @@ def test_a_parameter_cycle_is_listed(parameters, chain):
     assert chain in problem.message
 
 
-def test_an_algebraic_loop_lists_its_blocks_and_no_others():
+def test_an_algebraic_loop_of_two_rates_lists_its_blocks_and_no_others():
     problem = refusal(
         diagram(
             t=Clock(),
             e=Sum(signs="+-", inputs=["t", "k"]),
-            size=Abs(inputs=["e"]),
-            k=Gain(gain=2, inputs=["size"]),
+            size=Abs(period=0.1, inputs=["e"]),
+            k=Gain(gain=2, period=0.2, inputs=["size"]),
             y=out("k"),
         )
     )
-    assert "e → size → k → e;" in problem.message
+    assert "e → size → k → e mixes rates" in problem.message
 
 
 def test_a_width_that_grows_around_a_loop_is_refused():

@@ -133,7 +133,7 @@ def test_a_bad_input_is_refused(lag, inputs):
 
 
 def test_a_recording_that_cannot_fit_is_refused(lag):
-    with pytest.raises(lw.ModelError, match="raise `record`, or write to a file"):
+    with pytest.raises(lw.ModelError, match="raise `record`, or write to a CSV file"):
         lw.Simulator(lag).run(stop=1e10)
 
 

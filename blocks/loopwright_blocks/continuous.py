@@ -1,0 +1,105 @@
+"""Blocks with dynamics in continuous time, beyond the linear systems."""
+
+from typing import Any
+
+import numpy as np
+
+from loopwright import Block, Formula, Icon, ModelError, Names, Number, Signal
+
+
+class FilteredDerivative(Block):
+    """Y(s) = s / (tau·s + 1)·U(s)"""
+
+    category = "Continuous"
+    discrete_counterpart = "DiscreteTransferFunction"
+
+    tau: Number = Number("The filter's time constant.", unit="s", above=0, example=0.01)
+    initial: Number = Number("The input before the start.", default=0)
+
+    def initial_state(self) -> Signal:
+        return self.initial
+
+    def derivative(self, state: Signal, u: Signal) -> Signal:
+        return (u - state) / self.tau
+
+    def output(self, state: Signal, u: Signal) -> Signal:
+        return self.derivative(state, u)
+
+    def icon(self) -> Icon:
+        return Icon("s", under=f"{self.shown('tau')}·s + 1")
+
+
+class Delay(Block):
+    """y(t) = u(t − delay), and `initial` until t = delay. A jump stays sharp."""
+
+    category = "Continuous"
+    discrete_counterpart = "SampleDelay"
+
+    delay: Number = Number("The dead time.", unit="s", at_least=0, example=1)
+    initial: Number = Number("The output until then.", default=0)
+
+    def check(self) -> None:
+        if self.delay.any() and not self.delay.all():
+            raise ModelError("must be 0 for all elements or for none", key="delay")
+
+    def history(self, u: Signal) -> tuple[Signal, Signal] | None:
+        return (u + np.zeros(self.delay.shape), self.delay) if np.any(self.delay) else None
+
+    def output(self, t: Signal, u: Signal, past: Signal | None = None) -> Signal:
+        return u if past is None else np.where(t >= self.delay, past, self.initial)
+
+    def icon(self) -> Icon:
+        return Icon(f"delay\n{self.shown('delay')}")
+
+
+class ODE(Block):
+    """dx/dt = equations, y = outputs, as expressions of the state `x`, the inputs and `t`.
+
+    Whenever `reset_when` holds, x becomes `reset_to`. A ball bounces with "x[0] <= 0 and x[1] < 0"
+    and "[0, -0.8*x[1]]".
+    """
+
+    category = "Continuous"
+
+    variables: Names = Names("One name an input.", default=(), example=["u"])
+    equations: Formula = Formula("The state's derivative.", example="[x[1], u - x[0] - x[1]]")
+    initial: Number = Number("The state at the start, which sets its width.", example=[0, 0])
+    outputs: Formula = Formula("What it gives.", default="x")
+    reset_when: Formula = Formula("The condition for a jump.", default="0")
+    reset_to: Formula = Formula(
+        "The state after it, for which the condition must be false.", default="x"
+    )
+
+    def input_names(self) -> tuple[str, ...]:
+        return tuple(self.variables)
+
+    def check(self) -> None:
+        if "x" in self.variables:
+            raise ModelError("cannot hold x, which is the state", key="variables")
+
+    def _names(self, t: Signal, state: Signal, inputs: tuple[Signal, ...]) -> dict[str, Signal]:
+        return {"t": t, "x": state, **dict(zip(self.variables, inputs, strict=True))}
+
+    def _for_state(self, key: str, names: dict[str, Signal]) -> Any:
+        value = getattr(self, key)(names)
+        if np.size(value) != self.initial.size:
+            raise ModelError(
+                f"gives {np.size(value)} values, but `initial` has {self.initial.size}", key=key
+            )
+        return value
+
+    def initial_state(self) -> Signal:
+        return self.initial
+
+    def derivative(self, t: Signal, state: Signal, *inputs: Signal) -> Any:
+        return self._for_state("equations", self._names(t, state, inputs))
+
+    def reset(self, t: Signal, state: Signal, *inputs: Signal) -> Signal:
+        names = self._names(t, state, inputs)
+        return np.where(self.reset_when(names), self._for_state("reset_to", names), state)
+
+    def output(self, t: Signal, state: Signal, *inputs: Signal) -> Signal:
+        return self.outputs(self._names(t, state, inputs))
+
+    def icon(self) -> Icon:
+        return Icon("ẋ = f(x, u)")

@@ -1,0 +1,91 @@
+"""Nonlinearities that remember. Each works in continuous time, or with a period."""
+
+from typing import Any
+
+import numpy as np
+
+from loopwright import Block, Icon, Number, Signal
+from loopwright_blocks.checks import require_order
+
+
+class _Remembering(Block):
+    category = "Nonlinear"
+
+    def _zeros(self, u: Signal) -> Signal:
+        """As wide as the input or any parameter."""
+        return sum((np.zeros(getattr(self, key).shape) for key in self.declared), np.zeros(u.shape))
+
+
+class Relay(_Remembering):
+    """Turns on when u rises above one level, and off when it falls below another. It starts off."""
+
+    on_above: Number = Number("The level that turns it on.", example=0.5)
+    off_below: Number = Number("The level that turns it off.", example=-0.5)
+    on: Number = Number("The output while it is on.", default=1)
+    off: Number = Number("The output while it is off.", default=0)
+
+    def check(self) -> None:
+        require_order(self, "off_below", "on_above")
+
+    def initial_state(self) -> float:
+        return 0.0
+
+    def reset(self, state: Signal, u: Signal) -> Signal:
+        return np.where(u > self.on_above, 1.0, np.where(u < self.off_below, 0.0, state))
+
+    def output(self, state: Signal, u: Signal) -> Signal:
+        return np.where(self.reset(state, u), self.on, self.off)
+
+    def icon(self) -> Icon:
+        return Icon(curve=[(0, 0), (2, 0), (2, 1), (3, 1), (1, 1), (1, 0)])
+
+
+class Backlash(_Remembering):
+    """y stays where it is until u is half the width away, and is then dragged along."""
+
+    width: Number = Number("The whole play.", at_least=0, example=0.5)
+    initial: Number = Number("The output at the start, if the input allows it.", default=0)
+
+    def initial_state(self, u: Signal) -> Signal:
+        zeros = self._zeros(u)
+        return np.concatenate([self.initial + zeros, zeros])
+
+    def reset(self, state: Signal, u: Signal, u_rate: Signal) -> Signal:
+        y = self.output(state, u)
+        # Keeping the direction makes an event of each turning point, which is where y is left.
+        return np.concatenate([y, np.broadcast_to(1.0 * (u_rate > 0), y.shape)])
+
+    def output(self, state: Signal, u: Signal) -> Signal:
+        return np.clip(state[: len(state) // 2], u - self.width / 2, u + self.width / 2)
+
+    def icon(self) -> Icon:
+        return Icon(curve=[(-2, -1), (0, -1), (2, 1), (0, 1), (-2, -1)])
+
+
+class RateLimiter(_Remembering):
+    """y follows u, but no faster than the limits."""
+
+    rising: Number = Number("The fastest rise.", unit="1/s", above=0, example=1)
+    falling: Number = Number(
+        "The fastest fall, as a positive number.", unit="1/s", above=0, example=1
+    )
+    initial: Number = Number("The output at the start.", default=0)
+
+    def initial_state(self, u: Signal) -> Signal:
+        zeros = self._zeros(u)
+        return np.concatenate([self.initial + zeros, zeros, zeros])
+
+    def reset(self, t: Signal, state: Signal, u: Signal, u_rate: Signal) -> Signal:
+        y = self.output(t, state, u)
+        # Keeping this makes an event of the moment at which u begins to outrun y.
+        outrun: Any = 1.0 * (u_rate > self.rising) - 1.0 * (u_rate < -self.falling)
+        return np.concatenate([y, np.broadcast_to(t, y.shape), np.broadcast_to(outrun, y.shape)])
+
+    def output(self, t: Signal, state: Signal, u: Signal) -> Signal:
+        last, then, _ = state.reshape(3, -1)
+        return np.clip(u, last - self.falling * (t - then), last + self.rising * (t - then))
+
+    def icon(self) -> Icon:
+        return Icon(
+            curve=[(0, 0), (1, 0), (2.5, 1), (4, 1), (np.nan, np.nan), (1, 0), (1, 1), (2.5, 1)]
+        )

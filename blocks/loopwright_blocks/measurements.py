@@ -1,0 +1,274 @@
+"""Reading a table of measurements as people save them. What is ambiguous is refused."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from loopwright import ModelError, Signal
+
+_LINES_SEARCHED = 200
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NUMBER = re.compile(r"[-+]?(?:\d(?:[\d.,']| \d{3}(?!\d))*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_SECONDS = {
+    "s": 1,
+    "sec": 1,
+    "ms": 1000,
+    "us": 10**6,
+    "μs": 10**6,
+    "ns": 10**9,
+    "min": 1 / 60,
+    "h": 1 / 3600,
+}
+_UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[/_ ]\s*(" + "|".join(_SECONDS) + r"))")
+
+
+class _Shape(NamedTuple):
+    delimiter: str
+    headings: list[list[str]]
+    """The rows above the data that may name the columns, the nearest first."""
+    skipped: int
+    """The number of rows before the first one of data."""
+    width: int
+
+
+def read_measurements(
+    path: Path, time_column: str, column: str, decimal: str, encoding: str
+) -> Signal:
+    """The time in seconds and the chosen columns, as the rows of a read-only array."""
+    try:
+        status = path.stat()
+        if not path.is_file():
+            raise ModelError("is not a regular file")
+        return _read(
+            path, (status.st_mtime_ns, status.st_size), time_column, column, decimal, encoding
+        )
+    except ModelError as error:
+        (problem,) = error.problems
+        raise ModelError(f"{path.name}: {problem.message}", key=problem.key or "file") from None
+    except (OSError, ValueError, csv.Error) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise ModelError(f"cannot read {str(path)!r}: {reason}", key="file") from None
+
+
+@lru_cache(maxsize=8)
+def _read(
+    path: Path, _version: object, time_column: str, column: str, decimal: str, encoding: str
+) -> Signal:
+    text = _decoded(path.read_bytes(), encoding)
+    shape = _shape_of(text)
+    time = _find(shape, time_column, "time_column") if time_column else _time_column(shape)
+    others = [k for k in range(shape.width) if k != time]
+    wanted = [time, *([_find(shape, column, "column")] if column else others)]
+    lines, cells = _cells(text, shape, wanted)
+    names = [repr(shape.headings[0][k]) if shape.headings else f"column {k + 1}" for k in wanted]
+    joined = [_tidied("\n".join(each)) for each in cells]
+    mark = {"point": ".", "comma": ","}.get(decimal) or _decimal_mark("\n".join(joined), shape)
+    table = np.array(
+        [_numbers(each, mark, lines, name) for each, name in zip(joined, names, strict=True)]
+    )
+    if len(backwards := np.flatnonzero(np.diff(table[0]) < 0)):
+        k = backwards[0]
+        raise ModelError(
+            f"the time goes backwards in row {lines[k + 1]}, "
+            f"from {table[0, k]:g} to {table[0, k + 1]:g}"
+        )
+    table[0] /= _per_second(shape, time)
+    table.flags.writeable = False
+    return table
+
+
+def _decoded(data: bytes, encoding: str) -> str:
+    """Numbers read the same in every code page, so a wrong one can only garble a heading."""
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "")
+    if not marked and 0 in data[:200]:
+        marked = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    try:
+        text = data.decode(encoding or marked or "utf-8")
+    except LookupError:
+        raise ModelError(f"there is no encoding {encoding!r}", key="encoding") from None
+    except UnicodeDecodeError:
+        if encoding or marked:
+            raise ModelError(f"it is not {encoding or marked} text", key="encoding") from None
+        text = data.decode("cp1252", errors="replace")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+
+
+def _tidied(text: str) -> str:
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-")
+
+
+def _is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(_tidied(cell).strip()) is not None
+
+
+def _filled(row: Sequence[str]) -> int:
+    """A row's width, without empty cells at its end."""
+    return max((k for k, cell in enumerate(row, 1) if cell.strip()), default=0)
+
+
+def _shape_of(text: str) -> _Shape:
+    for delimiter in "\t;, ":
+        above: list[tuple[int, list[str]]] = []
+        rows = itertools.islice(_rows(text[:200_000], delimiter), _LINES_SEARCHED)
+        for skipped, row in enumerate(rows):
+            numbers = sum(map(_is_number, row))
+            if len(row) > 1 and numbers > (row[0].strip() != "" and not _is_number(row[0])):
+                if len(above) > 1 and _is_spoilt_data(above[-1][1], above[-2][1]):
+                    skipped, _ = above.pop()
+                width = _filled(above[-1][1]) if above and _filled(above[-1][1]) > 1 else 0
+                headings = [each for _, each in above[:-3:-1] if width and _filled(each) == width]
+                if width or _filled(row) > 1:
+                    return _Shape(delimiter, headings, skipped, width or _filled(row))
+            if _filled(row):
+                above.append((skipped, row))
+    raise ModelError("it has no rows of a time and a value, parted by commas, semicolons or tabs")
+
+
+def _is_spoilt_data(row: list[str], before: list[str]) -> bool:
+    """Whether what stands where the heading should is a first row of data with a bad time."""
+    return _filled(row) == _filled(before) and any(map(_is_number, row)) and not any(map(_is_number, before))
+
+
+def _folded(heading: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", heading).casefold().lstrip("#'\ufeff").split())
+
+
+def _bare(heading: str) -> str:
+    """A heading without its unit."""
+    match = _UNIT.fullmatch(_folded(heading))
+    return match[1] if match else _folded(heading)
+
+
+def _matching(shape: _Shape, name: str) -> list[int]:
+    ways: list[Callable[[str], str]] = [str.strip, _folded, _bare]
+    for simplify, row in itertools.product(ways, shape.headings):
+        sought = name.strip() if simplify is ways[0] else _folded(name)
+        if found := [
+            k for k, heading in enumerate(row[: shape.width]) if simplify(heading) == sought
+        ]:
+            return found
+    return []
+
+
+def _find(shape: _Shape, name: str, key: str) -> int:
+    found = _matching(shape, name)
+    if len(found) > 1:
+        raise ModelError(
+            f"columns {found[0] + 1} and {found[1] + 1} are both called {name!r}; give a number",
+            key=key,
+        )
+    if found:
+        return found[0]
+    if name.isdecimal() and 1 <= int(name) <= shape.width:
+        return int(name) - 1
+    headings = ", ".join(map(repr, shape.headings[-1][:20])) if shape.headings else "no headings"
+    hint = "" if name.isascii() and headings.isascii() else "; if they look wrong, set `encoding`"
+    raise ModelError(f"there is no column {name!r}; it has {headings}{hint}", key=key)
+
+
+def _time_column(shape: _Shape) -> int:
+    return next(
+        (_find(shape, name, "time_column") for name in ("time", "t") if _matching(shape, name)), 0
+    )
+
+
+def _per_second(shape: _Shape, column: int) -> float:
+    """How many of the time column's unit make a second."""
+    for row in shape.headings:
+        match = _UNIT.fullmatch(heading := _folded(row[column]))
+        unit = (match[2] or match[3]) if match else heading
+        if unit in _SECONDS and (match or len(shape.headings) > 1):
+            return _SECONDS[unit]
+    return 1
+
+
+def _cells(text: str, shape: _Shape, wanted: list[int]) -> tuple[list[int], list[list[str]]]:
+    """The number of each row of data, and the cells of each wanted column."""
+    lines, cells = list[int](), [list[str]() for _ in wanted]
+    pickers = [(k, each.append) for k, each in zip(wanted, cells, strict=True)]
+    for line, row in itertools.islice(
+        enumerate(_rows(text, shape.delimiter), 1), shape.skipped, None
+    ):
+        if len(row) != shape.width or not row[0].strip():
+            if not _filled(row):
+                continue
+            if _filled(row) > shape.width:
+                hint = "; decimal commas need semicolons or tabs between cells" * (
+                    shape.delimiter == ","
+                )
+                raise ModelError(
+                    f"row {line} has {_filled(row)} cells where {shape.width} are expected{hint}"
+                )
+            row += [""] * shape.width
+        lines.append(line)
+        for k, append in pickers:
+            append(row[k].replace("\n", " "))
+    return lines, cells
+
+
+def _decimal_mark(text: str, shape: _Shape) -> str:
+    """A mark is the decimal one if it stands anywhere that a thousands mark could not."""
+
+    def proven(mark: str) -> bool:
+        m = re.escape(mark)
+        return (
+            re.search(rf"{m}(?!\d{{3}}(?![\deE]))|(?<![\d.,])(?:0?|\d{{4,}}){m}", text) is not None
+        )
+
+    present = [mark for mark in ".," if mark in text]
+    certain = [mark for mark in present if proven(mark)]
+    if len(certain) == 1:
+        return certain[0]
+    if not present or (present == ["."] and shape.delimiter != ";"):
+        return "."
+    example = next(cell for cell in text.split("\n") if present[-1] in cell).strip()
+    raise ModelError(
+        f'it is unclear what the mark in {example[:40]!r} means; set decimal = "point" or "comma"',
+        key="decimal",
+    )
+
+
+def _numbers(text: str, mark: str, lines: list[int], name: str) -> Signal:
+    grouping = "," if mark == "." else "."
+    cleaned = text
+    if any(each in text for each in (grouping, " ", "'")):
+        groups = rf"(?m)^ *[-+]?[1-9]\d{{0,2}}(?:[{grouping} ']\d{{3}})+(?!\d)"
+        cleaned = re.sub(groups, lambda found: re.sub(f"[{grouping} ']", "", found[0]), text)
+    cells = cleaned.replace(grouping, "?").replace("_", "?").replace(mark, ".").split("\n")
+    try:
+        numbers = np.array(list(map(float, cells)))
+    except ValueError:
+        numbers = np.array([_float_or_nan(cell) for cell in cells])
+    if not np.isfinite(numbers).all():
+        k = int(np.argmin(np.isfinite(numbers)))
+        _refuse_cell(text.split("\n")[k].strip(), lines[k], name)
+    return numbers
+
+
+def _float_or_nan(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return np.nan
+
+
+def _refuse_cell(cell: str, line: int, name: str) -> NoReturn:
+    fault = f"holds {cell[:40]!r}, which is not a finite number" if cell else "is empty"
+    raise ModelError(f"in row {line}, the cell under {name} {fault}")

@@ -1,0 +1,85 @@
+"""The PID controller."""
+
+from typing import Any
+
+import numpy as np
+
+from loopwright import Block, Icon, ModelError, Number, OptionalNumber, Signal, Text
+from loopwright_blocks.checks import require_order
+
+
+class PID(Block):
+    """y = (kp + ki/s + kd·s/(tau·s + 1))·u, within limits.
+
+    With a period T it is discrete: the integral takes a forward Euler step after each output, and
+    the derivative is the backward difference kd·(z − 1)/((tau + T)·z − tau).
+    """
+
+    category = "Controllers"
+
+    kp: Number = Number("The proportional gain.", example=1)
+    ki: Number = Number("The integral gain.", unit="1/s", default=0)
+    kd: Number = Number("The derivative gain.", unit="s", default=0)
+    tau: Number = Number(
+        "The derivative's filter. Only a discrete PID can do without.",
+        unit="s",
+        default=0,
+        at_least=0,
+        example=0.01,
+    )
+    lower: OptionalNumber = OptionalNumber("The least output.", default=None, infinite=True)
+    upper: OptionalNumber = OptionalNumber("The greatest output.", default=None, infinite=True)
+    anti_windup: Text = Text(
+        "At a limit: stop integrating outwards, feed the excess back, or do nothing.",
+        default="clamp",
+        choices=("clamp", "back_calculation", "none"),
+    )
+    tracking: Number = Number("Back-calculation's time constant.", unit="s", default=1, above=0)
+
+    def check(self) -> None:
+        require_order(self, "lower", "upper")
+
+    def initial_state(self, u: Signal) -> Signal:
+        sizes = (
+            each.shape
+            for each in (u, self.kp, self.ki, self.kd, self.tau, self.lower, self.upper)
+            if each is not None
+        )
+        return np.zeros(2 * max(np.prod(size, dtype=int) for size in sizes))
+
+    def _parts(self, state: Signal, u: Signal, period: Any) -> tuple[Signal, Signal]:
+        """The output before its limits, and the rate of the filtered input."""
+        integral, filtered = state.reshape(2, -1)
+        if period is not None:
+            slope = (u - filtered) / (self.tau + period)
+        elif np.all(self.tau):
+            slope = (u - filtered) / self.tau
+        elif np.any(self.kd):
+            raise ModelError(
+                "must be above 0, since an unfiltered derivative is improper", key="tau"
+            )
+        else:
+            slope = np.zeros(filtered.shape)
+        return self.kp * u + integral + self.kd * slope, slope
+
+    def derivative(self, state: Signal, u: Signal, period: Any = None) -> Signal:
+        (wanted, slope), gathering = self._parts(state, u, period), self.ki * u
+        if self.anti_windup == "back_calculation":
+            gathering = (
+                gathering + (np.clip(wanted, self.lower, self.upper) - wanted) / self.tracking
+            )
+        elif self.anti_windup == "clamp":
+            if self.upper is not None:
+                gathering = np.where(wanted > self.upper, np.minimum(gathering, 0), gathering)
+            if self.lower is not None:
+                gathering = np.where(wanted < self.lower, np.maximum(gathering, 0), gathering)
+        return np.concatenate([np.broadcast_to(gathering, slope.shape), slope])
+
+    def update(self, state: Signal, u: Signal, period: Signal) -> Signal:
+        return state + period * self.derivative(state, u, period)
+
+    def output(self, state: Signal, u: Signal, period: Any = None) -> Signal:
+        return np.clip(self._parts(state, u, period)[0], self.lower, self.upper)
+
+    def icon(self) -> Icon:
+        return Icon("PID")

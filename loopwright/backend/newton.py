@@ -1,0 +1,110 @@
+"""Newton's method for an algebraic loop."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from loopwright.backend.linear import LinearSystem
+from loopwright.backend.program import Array, Function, Term, apply, greatest, select
+
+if TYPE_CHECKING:
+    from loopwright.backend.routines import Routines
+
+_ATTEMPTS, _ITERATIONS, _HALVINGS = 9, 120, 40
+
+
+class Newton:
+    """Store the `arguments` and call `solve`. The `unknowns` are then NaN if it found no solution.
+
+    It sets out from the solution at the last instant, so it follows one branch, and a result does
+    not depend on how often the loop is solved in between. Failing that it tries further afield.
+    """
+
+    def __init__(self, routines: Routines, number: int) -> None:
+        loop, program, name = routines.graph.loops[number], routines.program, f"loop{number}"
+        self._count = len(loop.unknowns)
+        self.unknowns = program.array(f"{name}_unknowns", self._count)
+        self.arguments = program.array(f"{name}_arguments", len(loop.arguments))
+        for array, nodes in ((self.unknowns, loop.unknowns), (self.arguments, loop.arguments)):
+            routines.memory.homes |= {node: array[k] for k, node in enumerate(nodes)}
+        self._linear = linear = LinearSystem(program, name, self._count)
+        self._residuals = program.array(f"{name}_residuals", self._count)
+        self._base = program.array(f"{name}_base", self._count)
+        self._norm, self._size = program.scalar(f"{name}_norm"), program.scalar(f"{name}_scale")
+        self._damping = program.scalar(f"{name}_damping")
+        targets = [(self._residuals[k], node) for k, node in enumerate(loop.residuals)]
+        self._evaluate = routines.write(f"{name}_residuals", targets)
+        self._evaluate.shared = True
+        entries = [
+            (linear.entry(i, j), n)
+            for i, row in enumerate(loop.jacobian)
+            for j, n in enumerate(row)
+        ]
+        self._differentiate = routines.write(f"{name}_jacobian", entries)
+        self._restart = routines.write(
+            f"{name}_start", [(self.unknowns[k], n) for k, n in enumerate(loop.starts)]
+        )
+        self.solve = program.function(f"{name}_newton", shared=True)
+        self._write(self.solve)
+
+    def _write(self, code: Function) -> None:
+        x, count = self.unknowns, self._count
+        code.store(self._linear.size, count)
+        for attempt in code.loop(_ATTEMPTS):
+            code.call(self._restart)
+            # 0, then 1, -1, 10, -10 and so on, a little different for each unknown.
+            sign = apply("fmod", attempt, 2.0) * 2.0 - 1.0
+            away = code.let(
+                select(
+                    attempt, sign * apply("pow", 10.0, apply("floor", (attempt - 1.0) * 0.5)), 0.0
+                )
+            )
+            for k in code.each(count):
+                code.store(x[k], x[k] + away + away * k * 0.137)
+            self._measure(code)
+            for _ in code.loop(_ITERATIONS, usually=4):
+                self._iterate(code)
+        code.fill(x, math.nan)
+
+    def _iterate(self, code: Function) -> None:
+        x, step, count = self.unknowns, self._linear.vector, self._count
+        code.call(self._differentiate)
+        code.copy(step, self._residuals)
+        code.call(self._linear.solve)
+        code.copy(self._base, x)
+        length, before = self._largest(code, [step], self._size), code.let(self._norm)
+        with code.when(~(length < math.inf)):
+            code.escape()
+        size = self._largest(code, [x], self._size)
+        with code.when(length <= size * 1e-13 + 1e-30):
+            for k in code.each(count):
+                code.store(x[k], x[k] - step[k])
+            code.leave(0)
+        code.store(self._damping, 1.0)
+        for _ in code.loop(_HALVINGS):
+            for k in code.each(count):
+                code.store(x[k], self._base[k] - step[k] * self._damping)
+            self._measure(code)
+            with code.when(self._norm < before):
+                code.escape()
+            code.store(self._damping, self._damping * 0.5)
+        with code.when(~(self._norm < before)):
+            # No progress. That is a solution only if rounding is all that is left.
+            code.copy(x, self._base)
+            with code.when(before <= self._largest(code, [x, self.arguments], self._size) * 1e-13):
+                code.leave(0)
+            code.escape()
+
+    def _measure(self, code: Function) -> None:
+        code.call(self._evaluate)
+        self._largest(code, [self._residuals], self._norm)
+
+    @staticmethod
+    def _largest(code: Function, arrays: list[Array], into: Term) -> Term:
+        """The largest magnitude, or NaN if there is one."""
+        code.store(into, 0.0)
+        for array in arrays:
+            for k in code.each(array.size):
+                code.store(into, greatest(into, abs(array[k])) + array[k] * 0.0)
+        return code.let(into)

@@ -1,0 +1,58 @@
+"""What being in an enabled or triggered subsystem does to a block's equations."""
+
+from typing import NamedTuple
+
+from loopwright.compiler.equations import Equations, Vector
+from loopwright.compiler.graph import Graph
+
+
+class Gate(NamedTuple):
+    """All the Enables and Triggers around a block, taken together."""
+
+    on: int
+    """The node that is 1 while the block runs."""
+    triggered: bool
+    resets_state: bool
+    is_outlet: bool
+    """Whether the block is an Outport of the gated subsystem itself."""
+    resets_output: bool
+
+
+def apply_gate(graph: Graph, equations: Equations, gate: Gate, initials: list[Vector]) -> None:
+    """Make the block stand still while the gate is off. `initials` are its first outputs."""
+    zero = graph.constant(0)
+
+    def when_on(values: Vector, otherwise: Vector | None = None) -> Vector:
+        pairs = zip(values, otherwise or [zero] * len(values), strict=True)
+        return [graph.make("select", gate.on, *pair) for pair in pairs]
+
+    idle = equations.initial if gate.resets_state else equations.state
+    if equations.sampled:
+        equations.change = when_on(equations.change, idle)
+        lag = tuple(equations.lag)
+        oldest = [graph.node("line", lag, (graph.owner, k)) for k in range(len(equations.before))]
+        equations.remembered = when_on(equations.remembered, oldest)
+    else:
+        equations.change = [n if n == zero else when_on([n])[0] for n in equations.change]
+        equations.reset = when_on(equations.reset or equations.state, idle)
+    equations.stop, equations.fail = when_on(equations.stop), when_on(equations.fail)
+
+    for port, (output, initial) in enumerate(zip(equations.outputs, initials, strict=True)):
+        if gate.is_outlet and gate.resets_output:
+            equations.outputs[port] = when_on(output, initial)
+        elif gate.is_outlet or equations.sampled:
+            first = len(equations.state)
+            last = [graph.node("state", (), (graph.owner, first + k)) for k in range(len(output))]
+            equations.outputs[port] = kept = when_on(output, last)
+            equations.state, equations.initial = equations.state + last, equations.initial + initial
+            equations.change = equations.change + (
+                kept if equations.sampled else [zero] * len(last)
+            )
+            equations.reset = equations.reset + ([] if equations.sampled else kept)
+        else:
+            # What is off must not fail, as the root of a negative number would.
+            leaf = [graph.nodes[node].op in ("wire", "state") for node in output]
+            equations.outputs[port] = [
+                a if is_leaf else b
+                for is_leaf, a, b in zip(leaf, output, when_on(output), strict=True)
+            ]

@@ -1,0 +1,122 @@
+"""Steps of SciPy's solvers for stiff systems, on the compiled derivative and Jacobian."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import integrate, sparse
+
+from loopwright.backend.memory import SAME_INSTANT, Status
+from loopwright.backend.variable_step import HOST_DEGREE
+from loopwright.compiler.timing import Timing
+from loopwright.running.engine import Workspace
+
+_SOLVERS = {"radau": integrate.Radau, "bdf": integrate.BDF, "lsoda": integrate.LSODA}
+_LARGEST_DENSE = 100
+_SHARES = (1 - np.cos(np.pi * np.arange(1, HOST_DEGREE + 1) / HOST_DEGREE)) / 2
+_FIT = np.linalg.inv(np.vander(_SHARES, HOST_DEGREE + 1, increasing=True)[:, 1:])
+
+Numbers = NDArray[np.float64]
+
+
+class _NotFiniteError(Exception):
+    """The derivative is not finite, and the solver cannot back away."""
+
+
+class ImplicitStepper:
+    """Goes on with one solver for as long as nothing jumps, and else starts a new one."""
+
+    def __init__(self, workspace: Workspace, timing: Timing, host: object) -> None:
+        self._workspace, self._timing, self._host = workspace, timing, host
+        form = workspace.engine.schedule.form
+        assert form is not None and timing.solver is not None
+        self._kind = _SOLVERS[timing.solver]
+        self._places = tuple(np.array(list(form.jacobian), dtype=int).reshape(-1, 2).T)
+        self._solver: Any = None
+        self._modes = b""
+
+    def forget(self) -> None:
+        """Start afresh at the next step."""
+        self._solver = None
+
+    def step(self) -> None:
+        """Take a step towards `next_instant`, and leave its polynomial in memory."""
+        workspace = self._workspace
+        now, bound, state = workspace.get("now"), workspace.get("next_instant"), workspace["state"]
+        if not len(state) or bound - now <= 64 * SAME_INSTANT * bound:
+            end = min(bound, now + workspace.get("longest_step"))
+            return self._hand_back(
+                end, lambda t: state[:, None] + np.outer(workspace["slope0"], t - now)
+            )
+        modes = workspace["side"].tobytes() + workspace["sliding"].tobytes()
+        solver, self._modes, same_modes = self._solver, modes, modes == self._modes
+        carries_on = (
+            solver is not None and same_modes and (solver.t, solver.t_bound) == (now, bound)
+        )
+        try:
+            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+                if not (carries_on and np.array_equal(solver.y, state)):
+                    self._solver = solver = self._start(now, bound)
+                solver.step()
+        except _NotFiniteError:
+            return None
+        if solver.status == "failed" or solver.t <= now or not np.isfinite(solver.y).all():
+            if not workspace.get("fault"):
+                haste = np.abs(workspace["slope0"]) / (
+                    np.abs(state) * self._timing.rtol + self._timing.atol
+                )
+                workspace.set(halted=Status.STEP_TOO_SMALL, fault=1, culprit=int(np.argmax(haste)))
+            return None
+        self._hand_back(solver.t, solver.dense_output())
+        workspace["final_state"][:] = solver.y
+        return None
+
+    def _start(self, now: float, bound: float) -> Any:
+        workspace, timing = self._workspace, self._timing
+        last = self._solver.step_size if self._solver and self._kind is integrate.Radau else None
+        return self._kind(
+            self._derivative,
+            now,
+            workspace["state"].copy(),
+            bound,
+            jac=self._jacobian,
+            rtol=timing.rtol,
+            atol=timing.atol,
+            max_step=workspace.get("longest_step"),
+            first_step=last and min(5 * last, bound - now),
+        )
+
+    def _hand_back(self, end: float, dense: Any) -> None:
+        workspace = self._workspace
+        now, state = workspace.get("now"), workspace["state"]
+        values = dense(now + (end - now) * _SHARES)
+        workspace["polynomial"][:] = (_FIT @ (values.T - state)).ravel()
+        workspace["final_state"][:] = values[:, -1]
+        workspace.set(end=end, span=end - now, fault=0)
+
+    def _evaluate(self, function: str, time: float, state: Numbers) -> None:
+        self._workspace["stage_state"][:] = state
+        self._workspace.set(stage_time=time, fault=0)
+        self._workspace.call(function, host=self._host)
+
+    def _derivative(self, time: float, state: Numbers) -> Numbers:
+        self._evaluate("host_derivative", time, state)
+        if not self._workspace.get("fault"):
+            return self._workspace["slope"].copy()
+        near = time - self._workspace.get("now") <= 1e-9 * time
+        if self._workspace.get("halted") or near or self._kind is integrate.LSODA:
+            raise _NotFiniteError
+        return np.full(len(state), math.nan)
+
+    def _jacobian(self, time: float, state: Numbers) -> Any:
+        self._evaluate("host_jacobian", time, state)
+        entries = np.nan_to_num(self._workspace["jacobian"], nan=0, posinf=0, neginf=0)
+        if len(state) > _LARGEST_DENSE and self._kind is not integrate.LSODA:
+            return sparse.csc_matrix((entries, self._places), shape=(len(state), len(state)))
+        matrix = np.zeros((len(state), len(state)))
+        matrix[self._places] = entries
+        return matrix
