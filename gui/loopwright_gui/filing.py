@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -52,23 +53,19 @@ class Filing(QObject):
 
     def recover(self, orphan: Orphan) -> None:
         """Take over the work of an editor that was killed."""
+        overtaken = orphan.overtaken()
         self._window.show_diagram(orphan.diagram, modified=True)
+        self.watcher.outdated.update(overtaken)
+        for path in overtaken:
+            self._notice(path)
         if self.autosave.write().result():
             orphan.discard()
 
     def save(self) -> bool:
         """Save to the diagram's own file, or ask for one."""
         finish_typing()
-        if (path := self._document.path) is None:
-            return self.save_as()
-        self.watcher.look()
-        question = f"Another program has changed {path.name} or a subsystem's file. Overwrite it?"
-        if (
-            self.watcher.conflict
-            and dialogs.ask(self._window, question, ("Overwrite", "Cancel")) == "Cancel"
-        ):
-            return False
-        return self._write(path)
+        path = self._document.path
+        return self.save_as() if path is None else self._write(path)
 
     def save_as(self) -> bool:
         """Ask where to save."""
@@ -116,6 +113,10 @@ class Filing(QObject):
         return True
 
     def _write(self, path: Path) -> bool:
+        if names := " and ".join(file.name for file in self.watcher.conflicts(path)):
+            question = f"Another program has changed {names}. Overwrite what it wrote?"
+            if dialogs.ask(self._window, question, ("Overwrite", "Cancel")) == "Cancel":
+                return False
         try:
             self._document.save(path)
         except lw.ModelError as error:
@@ -132,12 +133,18 @@ class Filing(QObject):
             self._document.history.resetClean()
             self._window.banner.tell(f"{path.name} is no longer on disk.", {"Save": self.save})
             return
-        answer = "Reload, losing my changes" if self._document.modified else "Reload"
+        warned = self._document.modified
+        answer = "Reload, losing my changes" if warned else "Reload"
         self._window.banner.tell(
-            f"Another program has changed {path.name}.", {answer: self._reload}
+            f"Another program has changed {path.name}.", {answer: partial(self._reload, warned)}
         )
 
-    def _reload(self) -> None:
+    def _reload(self, warned: bool) -> None:
+        finish_typing()
+        if self._document.modified and not warned:
+            question = f"Reloading loses your changes to {self._document.name}."
+            if dialogs.ask(self._window, question, ("Reload", "Cancel")) == "Cancel":
+                return
         if self._document.diagram.path is not None:
             self._load(self._document.diagram.path)
         else:

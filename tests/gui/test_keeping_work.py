@@ -10,7 +10,7 @@ from PySide6.QtTest import QTest
 import loopwright as lw
 from driving import LEFT, inlet
 from loopwright_gui import preferences
-from loopwright_gui.document.recovery import orphans
+from loopwright_gui.document.recovery import Orphan, orphans
 
 TEXT = """\
 format = 1  # mine
@@ -167,3 +167,42 @@ def test_with_no_display_the_command_says_what_to_do(display, words):
     assert done.returncode == 2
     assert words in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_reloading_asks_about_edits_made_since_the_notice(user, file):
+    user.start(file)
+    file.write_text("format = 1\n")
+    user.wait_for(user.window.banner.isVisible)
+    user.drop("Gain", (0, 200))
+    user.answer("ask", "Cancel")
+    user.window.banner.buttons["Reload"].click()
+    assert "gain" in user.diagram.blocks
+
+
+@pytest.mark.parametrize("keys", ["Ctrl+S", "Ctrl+Shift+S"])
+def test_a_subsystem_that_changed_on_disk_before_its_edit_is_not_overwritten(user, tmp_path, keys):
+    for name in ("pendulum", "afsmc_controller"):
+        shutil.copy(lw.bundled_models()[name], tmp_path)
+    user.start(tmp_path / "pendulum.toml").window.filing.watcher.look()
+    inner = tmp_path / "afsmc_controller.toml"
+    inner.write_text(theirs := inner.read_text() + "# theirs\n")
+    asked = user.answer("ask", "Cancel")
+    user.answer("choose_save", tmp_path / "other.toml")
+    user.press("Ctrl+S")
+    assert not asked
+    user.canvas.enter("controller")
+    user.set("robust", "eta", "0.3")
+    user.press(keys)
+    assert inner.read_text() == theirs
+    assert inner.name in asked[0][0]
+
+
+def test_recovered_work_does_not_overwrite_a_newer_file_unasked(user, file, tmp_path):
+    orphan = Orphan(tmp_path / "old.json", lw.load(file, placeholders=True))
+    orphan.file.touch()
+    os.utime(orphan.file, (0, 0))
+    file.write_text("format = 1\n")
+    user.window.filing.recover(orphan)
+    user.answer("ask", "Cancel")
+    assert not user.window.filing.save()
+    assert file.read_text() == "format = 1\n"

@@ -99,6 +99,15 @@ class Orphan:
     file: Path
     diagram: lw.Diagram
 
+    def overtaken(self) -> list[Path]:
+        """Its files that have been written since it was."""
+        newer = []
+        for path in filter(None, [self.diagram.path, *self.diagram.linked]):
+            with suppress(OSError):
+                if path.stat().st_mtime_ns > self.file.stat().st_mtime_ns:
+                    newer.append(path)
+        return newer
+
     def discard(self) -> None:
         """Delete it."""
         self.file.unlink(missing_ok=True)
