@@ -153,3 +153,55 @@ def test_thinning_keeps_every_peak_in_bounded_memory(rows, monkeypatch):
         exact = kept.result("y")
         assert np.array_equal(exact["y"], values[-len(exact.time) :])
         assert np.all(np.diff(exact.time) == 1)
+
+
+def test_a_cursor_reads_nothing_where_the_run_has_not_been(user):
+    step_to(user.start(ramp()), 0.02)
+    board = user.window.board
+    board.cursors = [0.01, 500]
+    board.redraw()
+    assert "0.01 → – (Δ –)" in board.scopes["y"].legend.text().replace("&nbsp;", " ")
+
+
+def test_scopes_are_marked_out_of_date_after_an_edit_that_play_refused(user):
+    step_to(user.start(ramp()), 0.01)
+    user.set("rate", "period", "0.5")
+    user.wait_for(lambda: user.window.runner.job.refusal)
+    user.press("Shift+F5")
+    assert "earlier form" in user.window.menus.controls.status.text()
+
+
+def test_scopes_are_marked_out_of_date_after_an_edit_while_compiling(user):
+    user.start(ramp()).window.runner.run()
+    with user.document.edit("Change k") as edited:
+        edited.parameters["k"] = 2
+    user.settle()
+    assert "earlier form" in user.window.menus.controls.status.text()
+
+
+def test_a_probe_after_play_shows_the_run_as_it_was_tuned(user):
+    step_to(user.start(ramp()), 0.03)
+    user.fill(user.window.parameters, "k", "10")
+    step_to(user, 0.05)
+    user.press("Shift+F5")
+    before = user.recorded("y")["y"]
+    user.click(user.on_wire("x"))
+    user.settle()
+    assert list(user.recorded("rate")["rate"]) == [1, 1, 1, 10, 10]
+    assert np.array_equal(user.recorded("y")["y"], before)
+
+
+def test_a_probe_goes_with_its_wire(user):
+    user.start(ramp()).click(user.on_wire("x"))
+    user.press("Del")
+    user.settle()
+    assert list(user.window.board.scopes) == ["y"]
+
+
+def test_a_pin_is_named_after_a_block_setting_that_differs(user):
+    user.start(ramp()).press("F5")
+    user.settle()
+    user.window.board.pin.trigger()
+    user.set("one", "value", "3")
+    user.settle()
+    assert "one.value&nbsp;=&nbsp;1" in user.window.board.scopes["y"].legend.text()

@@ -1,5 +1,6 @@
 """The widgets that show a run's time and set its pace."""
 
+import html
 import math
 
 from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QProgressBar, QWidget
@@ -43,7 +44,8 @@ class RunControls(QWidget):
         time, stop = (job.time, job.stop_time) if job else (0.0, math.inf)
         self.progress.setValue(round(1000 * time / stop) if stop else 1000)
         self.progress.setFormat(f"t = {time:.6g} s" + (f" of {stop:g}" if stop < math.inf else ""))
-        self.status.setText(self._words())
+        self.status.setText(words := self._words())
+        self.status.setToolTip(f"<p>{html.escape(words)}</p>")
 
     def _words(self) -> str:
         job, shown = self._runner.job, self._runner.shown

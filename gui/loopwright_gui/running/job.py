@@ -32,6 +32,10 @@ class Job(threading.Thread):
         self.diagram, self.probes, self.simulator = diagram, probes, reuse
         self.speed, self.endless, self.paused = speed, endless, paused
         self.stopped = False
+        self.edition = 0
+        """How many edits the document had had when the job was last given it."""
+        self.replays = False
+        """Whether it ends where the job that it repeats did."""
         self.recording: Recording | None = None
         self.time, self.stop_time = 0.0, math.inf
         self.error: lw.LoopwrightError | None = None
@@ -49,6 +53,13 @@ class Job(threading.Thread):
             self.edits[0][1], probes, None, self.speed, endless=self.endless, paused=self.paused
         )
         job._catch_up = self.edits[1:] + (self._catch_up or [(self.time, self.diagram)])
+        job.edition = self.edition
+        return job
+
+    def replay(self, probes: Sequence[str]) -> Job:
+        """A job that hurries through this one's history with other probes, and ends there."""
+        job = self.repeat(probes)
+        job.speed, job.paused, job.replays = None, False, True
         return job
 
     def request(self, what: lw.Diagram | str) -> None:
@@ -77,6 +88,7 @@ class Job(threading.Thread):
                 self._advance(running, moment)
             self._retune(running, diagram)
             self._catch_up.pop(0)
+        self.stopped |= self.replays and not running.finished
         goal, clock = running.time, time.monotonic()
         while not (running.finished or self.stopped):
             speed, now = self.speed, time.monotonic()

@@ -57,9 +57,11 @@ class Rows(NamedTuple):
         ).ravel()
 
     def at(self, column: int, time: float) -> float:
-        """The value in the last row that is not after a time."""
-        row = max(0, int(np.searchsorted(self.table[0], time, "right")) - 1)
-        return float(self.table[column, row]) if self.table.shape[1] else np.nan
+        """The value in the last row that is not after a time, or NaN outside the exact rows."""
+        times = self.table[0]
+        row = int(np.searchsorted(times, time, "right")) - 1
+        known = row >= self.exact_from and time <= times[-1]
+        return float(self.table[column, row]) if known else np.nan
 
 
 class Recording:

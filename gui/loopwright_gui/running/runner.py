@@ -31,8 +31,8 @@ class Runner(QObject):
         self.shown: Job | None = None
         self.probes: list[str] = []
         self.speed, self.endless, self.automatic = 1.0, False, True
-        self.stale = False
-        """Whether the diagram has changed since the rows on show were made."""
+        self._edition = 0
+        self._quick = False
         self._simulator: lw.Simulator | None = None
         self._quiet = self._again = False
         self._drawn: tuple[object, float] = None, 0.0
@@ -45,6 +45,12 @@ class Runner(QObject):
     def playing(self) -> bool:
         """Whether a run is going that edits act on as it goes."""
         return self.job is not None and (self.job.speed is not None or self.job.paused)
+
+    @property
+    def stale(self) -> bool:
+        """Whether the diagram has changes that the rows on show know nothing of."""
+        shown = self.shown
+        return shown is not None and (shown.edition != self._edition or bool(shown.refusal))
 
     def run(self) -> None:
         """Run as fast as possible, or carry on so from a pause."""
@@ -74,6 +80,7 @@ class Runner(QObject):
         if (job := self.job) is not None:
             job.request("stop")
             job.seconds = time.monotonic() - job.began
+            self._quick &= self.playing
             self.job = None
             self._timer.stop()
             self.progressed.emit()
@@ -88,14 +95,34 @@ class Runner(QObject):
     def set_probes(self, probes: list[str]) -> None:
         """Record these wires, and get their rows if that is quick."""
         wanted, self.probes = set(probes) - set(self.probes), probes
-        if wanted and self.job is not None and self.playing:
-            self._start(self.job.repeat(self._usable_probes()))
-        elif wanted and (self.shown is None or self._is_quick()):
+        if not wanted:
+            return
+        job, shown = self.job, self.shown
+        if job is not None and self.playing:
+            self._start(repeat := job.repeat(self.usable_probes()))
+            if job.refusal:
+                repeat.request(self._document.diagram.copy())
+        elif shown is not None and _was_steered(shown) and not self.stale and job in (None, shown):
+            self._start(shown.replay(self.usable_probes()), quiet=True)
+        elif shown is None or self._quick:
             self.rerun()
+
+    def usable_probes(self) -> list[str]:
+        """The probes whose wires are still there."""
+
+        def exists(probe: str) -> bool:
+            inside, _, text = probe.rpartition("/")
+            try:
+                sheet = lw.Sheet(self._document.diagram, inside)
+            except lw.ModelError:
+                return False
+            return any(text in sheet.inputs(name).values() for name in sheet.blocks)
+
+        return [probe for probe in self.probes if exists(probe)]
 
     def follow_slider(self) -> None:
         """A slider runs the model even where other edits would not."""
-        if not (self.automatic and self._is_quick()):
+        if not (self.automatic and self._quick):
             self.rerun()
 
     def rerun(self) -> None:
@@ -110,10 +137,6 @@ class Runner(QObject):
         else:
             self._start(self._new_job(None), quiet=True)
 
-    def _is_quick(self) -> bool:
-        shown = self.shown
-        return shown is not None and shown.speed is None and 0 < shown.seconds < _QUICK_SECONDS
-
     def _go(self, speed: float | None) -> None:
         if self.job is not None and self.playing:
             self.job.speed, self.job.paused = speed, False
@@ -121,24 +144,13 @@ class Runner(QObject):
         else:
             self._start(self._new_job(speed))
 
-    def _usable_probes(self) -> list[str]:
-        """The probes whose blocks are still there."""
-
-        def exists(probe: str) -> bool:
-            inside, _, text = probe.rpartition("/")
-            try:
-                sheet = lw.Sheet(self._document.diagram, inside)
-            except lw.ModelError:
-                return False
-            return any(text in sheet.inputs(name).values() for name in sheet.blocks)
-
-        return [probe for probe in self.probes if exists(probe)]
-
     def _new_job(self, speed: float | None, paused: bool = False) -> Job:
         diagram, endless = self._document.diagram.copy(), self.endless and speed is not None
-        return Job(
-            diagram, self._usable_probes(), self._simulator, speed, endless=endless, paused=paused
+        job = Job(
+            diagram, self.usable_probes(), self._simulator, speed, endless=endless, paused=paused
         )
+        job.edition = self._edition
+        return job
 
     def _start(self, job: Job, quiet: bool = False) -> None:
         if self.job is not None:
@@ -149,16 +161,17 @@ class Runner(QObject):
         self.state_changed.emit()
 
     def _follow_edit(self) -> None:
-        self.stale = self.shown is not None and not self.playing
+        self._edition += 1
         if self.job is not None and self.playing:
+            self.job.edition = self._edition
             self.job.request(self._document.diagram.copy())
-        elif self.automatic and self._is_quick():
+        elif self.automatic and self._quick:
             self.rerun()
         self.state_changed.emit()
 
     def _forget(self) -> None:
         self.stop()
-        self.shown, self.probes, self.stale = None, [], False
+        self.shown, self.probes, self._quick = None, [], False
         self.progressed.emit()
         self.state_changed.emit()
 
@@ -168,6 +181,9 @@ class Runner(QObject):
         done = not job.is_alive()
         hidden = self._quiet and not done and now - job.began < _PATIENCE_SECONDS
         again, quiet = self._again, self._quiet
+        if job.recording is not None and not _was_steered(job):
+            brief = (job.seconds if done else now - job.began) < _QUICK_SECONDS
+            self._quick = brief and (done or self._quick)
         if done:
             self.job, self._simulator = None, job.simulator
             self._timer.stop()
@@ -176,10 +192,14 @@ class Runner(QObject):
         if job.recording is not None and not hidden:
             rows, drawn_at = self._drawn
             if done or (job.recording.rows is not rows and now - drawn_at >= _FRAME_SECONDS):
-                self.stale &= self.shown is job
                 self.shown, self._drawn = job, (job.recording.rows, now)
                 self.progressed.emit()
         if done and job.error is not None and (not quiet or isinstance(job.error, lw.RunError)):
             self.failed.emit(job.error)
         if done or job.paused:
             self.state_changed.emit()
+
+
+def _was_steered(job: Job) -> bool:
+    """Whether a fresh run of its diagram could give other rows."""
+    return job.speed is not None or job.paused or len(job.edits) > 1 or job.replays

@@ -20,6 +20,7 @@ from loopwright_gui.theme import theme
 
 _ROLLING_SECONDS = (0.1, 1, 5, 10, 30, 100, 1000)
 _MOST_OPEN, _MOST_PINS = 4, 4
+_LONGEST_LABEL = 48
 
 
 class Board(QMainWindow):
@@ -153,6 +154,8 @@ class Board(QMainWindow):
         }
         for path in before.keys() & self.scopes.keys() - self.recorded.keys():
             self._remove(path)
+        for wire in set(self._runner.probes) - set(self._runner.usable_probes()):
+            self._drop_probe(wire)
         layout = lw.Sheet(self._document.diagram).layout
         for path, block in sorted(
             self.recorded.items(), key=lambda e: isinstance(e[1], lw.Outport)
@@ -212,6 +215,17 @@ class Board(QMainWindow):
 
 
 def _label(pinned: lw.Diagram, live: lw.Diagram, number: int) -> str:
-    """A pinned run goes by the parameters in which it differs."""
-    own = [f"{n} = {spelt(v)}" for n, v in pinned.parameters.items() if live.parameters.get(n) != v]
-    return ", ".join(own) if 0 < len(own) <= 2 else f"pin {number}"
+    """A pinned run goes by the settings in which it differs, if they are few and tell all."""
+    was, now = {**vars(pinned.simulation), **pinned.parameters}, live.parameters
+    now = {**vars(live.simulation), **now}
+    for name in pinned.blocks.keys() | live.blocks.keys():
+        if pinned.blocks.get(name) is not live.blocks.get(name):
+            for settings, diagram in ((was, pinned), (now, live)):
+                own = diagram.blocks[name].settings if name in diagram.blocks else {}
+                settings.update({f"{name}.{key}": value for key, value in own.items()})
+    keys = sorted(key for key in was.keys() | now.keys() if was.get(key) != now.get(key))
+    label = ", ".join(f"{key} = {spelt(was.get(key)) or 'unset'}" for key in keys)
+    same_files = all(
+        file.blocks == live.linked.get(path, file).blocks for path, file in pinned.linked.items()
+    )
+    return label if same_files and 0 < len(label) <= _LONGEST_LABEL else f"pin {number}"

@@ -111,7 +111,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             text = ("┅ " if trace.pinned else "━ ") + trace.label
             if cursors and not self.xy:
                 a, b = (trace.rows.at(trace.column, time) for time in cursors)
-                text += f": {a:.5g} → {b:.5g} (Δ {b - a:.4g})"
+                text += f": {a:.5g} → {b:.5g} (Δ {b - a:.4g})".replace("nan", "–")
             escaped = html.escape(text).replace(" ", "&nbsp;")
             entries.append(f'<span style="color:{_colour(k)}">{escaped}</span>')
         return " &nbsp; ".join(entries)

@@ -63,7 +63,8 @@ class Scope(QDockWidget):
             line.setVisible(bool(cursors) and not self.plot.xy)
             if cursors:
                 line.setValue(cursors[number])
-        self.legend.setText(self.plot.legend(cursors) or "&nbsp;")
+        waiting = f'<span style="color:{theme.colours.faint}">Press Run to record this.</span>'
+        self.legend.setText(self.plot.legend(cursors) or waiting)
 
     def export(self, path: Path) -> None:
         """Write the picture as PNG, or the live run's rows as CSV."""
