@@ -74,6 +74,7 @@ class User:
 
     def double_click(self, place):
         QTest.mouseDClick(self.canvas.viewport(), LEFT, NO_KEY, self.pixel(place))
+        QApplication.processEvents()
 
     def drag(self, start, end, keys=NO_KEY, button=LEFT, release=True):
         viewport, start, end = self.canvas.viewport(), self.pixel(start), self.pixel(end)

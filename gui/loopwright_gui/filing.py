@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QWidget
 
 import loopwright as lw
 from loopwright_gui import dialogs, preferences
@@ -24,7 +24,11 @@ def finish_typing() -> None:
     """Commit the field that the cursor is in."""
     if (field := QApplication.focusWidget()) is not None:
         field.clearFocus()
-        field.setFocus()
+        heir: QWidget | None = field
+        while heir is not None and not heir.isVisible():  # An overlay goes once it is committed.
+            heir = heir.parentWidget()
+        if heir is not None:
+            heir.setFocus()
 
 
 class Filing(QObject):

@@ -32,7 +32,8 @@ _ALIGNMENTS = {
 _GESTURES = (
     "Wire: drag from a port to a port or block. Branch: drag from an open input to a wire, or "
     "Ctrl-drag from a wire. Reroute: drag a wire. Probe: click a wire. Add a block: double-click "
-    "the canvas. Zoom: wheel. Pan: drag with the middle or right button, or with Space held."
+    "the canvas. Copy a block: Ctrl-drag it. Zoom: wheel. Pan: drag with the middle or right "
+    "button, or with Space held."
 )
 
 
@@ -73,6 +74,7 @@ class Menus(QObject):
         self, menu: QMenu, label: str, act: Callable[[], object], *keys: str | _Key, icon: str = ""
     ) -> QAction:
         action = menu.addAction(label)
+        action.triggered.connect(finish_typing)
         action.triggered.connect(lambda: act())
         sequences = [QKeySequence(key) for key in keys]
         action.setShortcuts(list({each.toString(): each for each in sequences}.values()))
@@ -179,7 +181,6 @@ class Menus(QObject):
         self._window.addToolBar(bar)
 
     def _start(self, begin: Callable[[], None]) -> None:
-        finish_typing()
         self._window.banner.clear_notice()
         begin()
 

@@ -264,3 +264,22 @@ def test_the_diagram_is_exported(user, tmp_path, suffix, start):
     assert path.read_bytes().startswith(start)
     assert b"controller" in path.read_bytes() if suffix == "svg" else path.stat().st_size > 5000
     assert suffix != "png" or QImage(str(path)).width() > 2000
+
+
+def test_undo_in_a_field_takes_back_the_edit_and_escape_the_typing(user):
+    user.start(chain()).double_click("k")
+    user.type("5")
+    user.press("Ctrl+Z")
+    editor = user.window.block_form.fields["gain"].editor
+    assert (user.diagram["k"].gain, editor.text()) == (2, "2")
+    QTest.keyClicks(editor, "77")
+    user.press("Esc")
+    user.canvas.setFocus()
+    assert (user.diagram["k"].gain, editor.text()) == (2, "2")
+
+
+def test_a_command_first_takes_what_is_being_typed(user):
+    user.start(chain()).double_click("k")
+    QTest.keyClicks(user.window.block_form.fields["gain"].editor, "5")
+    user.press("Ctrl+G")
+    assert user.diagram["subsystem/k"].gain == 5

@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QPalette
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtGui import QKeyEvent, QKeySequence, QPalette
 from PySide6.QtWidgets import (
     QComboBox,
     QFrame,
@@ -78,6 +78,25 @@ def tool_button(action: Callable[[], object], tip: str, text: str = "") -> QTool
     return button
 
 
+class _Editor(QLineEdit):
+    """Undo and Escape take back typing. With none, Undo and Redo are the document's."""
+
+    def __init__(self, committed: Callable[[], str]) -> None:
+        super().__init__()
+        self._committed = committed
+
+    def event(self, event: QEvent) -> bool:
+        if isinstance(event, QKeyEvent) and self.text() != self._committed():
+            if event.type() == QEvent.Type.KeyPress and event.key() == Qt.Key.Key_Escape:
+                self.setText(self._committed())
+                return True
+        elif isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:
+            keys = QKeySequence.StandardKey
+            if event.matches(keys.Undo) or event.matches(keys.Redo):
+                return False
+        return super().event(event)
+
+
 class Field(QWidget):
     """A name, an editor and a unit, with help or an error below."""
 
@@ -93,7 +112,8 @@ class Field(QWidget):
     ) -> None:
         super().__init__()
         self._commit, self._help, self._text = commit, help, ""
-        self.editor = QLineEdit(placeholderText=default)
+        self.editor = _Editor(lambda: self._text)
+        self.editor.setPlaceholderText(default)
         self.editor.setMaxLength(2**30)
         self.editor.setAccessibleName(name)
         self.label, self.remark = plain_label(name, wrap=False), plain_label(help, faint=True)
