@@ -136,7 +136,9 @@ class Window(QMainWindow):
         self.menus.toolbar.show()
         blocks, forms, scopes, problems = self.docks.values()
         self.resizeDocks(
-            [blocks, scopes], [290, round(self.width() * 0.27)], Qt.Orientation.Horizontal
+            [blocks, scopes],
+            [min(290, round(self.width() * 0.26)), round(self.width() * 0.27)],
+            Qt.Orientation.Horizontal,
         )
         heights = [round(self.height() * share) for share in (0.38, 0.55)]
         self.resizeDocks([blocks, forms], heights, Qt.Orientation.Vertical)
@@ -229,8 +231,12 @@ class Window(QMainWindow):
         self.forms.setCurrentWidget(form)
 
     def _follow_selection(self) -> None:
+        """The block's form takes the front only for as long as there is a block to show."""
+        front = self.forms.currentWidget()
         if len(self.scene.selected_names()) == 1:
             self.forms.setCurrentWidget(self.block_form)
+        elif front is self.block_form and slider_ranges(self.document.diagram):
+            self.forms.setCurrentWidget(self.parameters)
 
     def _add_in_view(self, type_name: str) -> None:
         x, y = self.canvas.middle()

@@ -283,3 +283,22 @@ def test_a_command_first_takes_what_is_being_typed(user):
     QTest.keyClicks(user.window.block_form.fields["gain"].editor, "5")
     user.press("Ctrl+G")
     assert user.diagram["subsystem/k"].gain == 5
+
+
+@pytest.mark.parametrize(
+    "how", [{"keys": Qt.KeyboardModifier.ControlModifier}, {"button": Qt.MouseButton.RightButton}]
+)
+def test_a_copy_is_dragged_out_of_a_block(user, how):
+    x, y = user.start(chain()).scene.blocks["k"].at
+    user.click("k")
+    user.drag("k", (x, y + 120), **how)
+    assert [user.scene.blocks[name].at for name in ("k", "k2")] == [(x, y), (x, y + 120)]
+    assert_canvas_shows_model(user)
+
+
+def test_the_sliders_come_back_when_no_block_is_selected(user):
+    window = user.start("servo_known").window
+    user.click("controller")
+    assert window.forms.currentWidget() is window.block_form
+    user.double_click("controller")
+    assert window.forms.currentWidget() is window.parameters

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
+from PySide6.QtCore import QPoint, QPointF, Qt
+from PySide6.QtGui import QWheelEvent
 from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
 
 import loopwright as lw
 from building import DATA, FIXED, diagram, out, read_table
-from driving import LEFT
+from driving import LEFT, NO_KEY
 from loopwright.running import engine
 from loopwright_blocks import Constant, Gain, Integrator, Sine
 from loopwright_gui.running import recording
@@ -205,3 +208,28 @@ def test_a_pin_is_named_after_a_block_setting_that_differs(user):
     user.set("one", "value", "3")
     user.settle()
     assert "one.value&nbsp;=&nbsp;1" in user.window.board.scopes["y"].legend.text()
+
+
+def test_the_value_axis_zooms_alone_and_stays_until_a_double_click(user):
+    user.start(ramp()).press("F5")
+    user.settle()
+    board = user.window.board
+    plot = board.scopes["y"].plot
+    times, fitted = plot.viewRange()
+    at = QPointF(40, plot.height() / 2)
+    wheel = QWheelEvent(
+        at,
+        plot.viewport().mapToGlobal(at),
+        QPoint(),
+        QPoint(0, 600),
+        Qt.MouseButton.NoButton,
+        NO_KEY,
+        Qt.ScrollPhase.NoScrollPhase,
+        False,
+    )
+    QApplication.sendEvent(plot.viewport(), wheel)
+    board.redraw()
+    assert plot.viewRange()[0] == times
+    assert np.ptp(plot.viewRange()[1]) < 0.5 * np.ptp(fitted)
+    QTest.mouseDClick(plot.viewport(), LEFT)
+    assert plot.viewRange() == [times, fitted]

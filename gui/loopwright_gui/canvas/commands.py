@@ -164,10 +164,10 @@ class Commands:
         else:
             self._place("Paste", part, at)
 
-    def duplicate(self) -> None:
-        """Copy the selection beside itself."""
+    def duplicate(self, by: Point = (0, 0)) -> None:
+        """Copy the selection, this far away or else beside itself."""
         if part := self._selection():
-            self._place("Duplicate", part, None)
+            self._place("Duplicate", part, None, by)
 
     def _selection(self) -> lw.Diagram | None:
         scene = self._scene
@@ -180,10 +180,9 @@ class Commands:
         layout.notes = [(n.text(), (n.x(), n.y())) for n in scene.notes if n.isSelected()]
         return part if names or layout.notes else None
 
-    def _place(self, label: str, part: lw.Diagram, at: Point | None) -> None:
+    def _place(self, label: str, part: lw.Diagram, at: Point | None, shift: Point = (0, 0)) -> None:
         layout = lw.Sheet(part).layout
         places = [*filter(None, map(layout.position, part.blocks)), *(at for _, at in layout.notes)]
-        shift = (0, 0)
         if places and at is not None:
             xs, ys = zip(*places, strict=True)
             shift = snap(at[0] - (min(xs) + max(xs)) / 2), snap(at[1] - (min(ys) + max(ys)) / 2)

@@ -11,7 +11,7 @@ import loopwright as lw
 from loopwright_gui.canvas import routing
 from loopwright_gui.canvas.geometry import GRID, Point, Terminal, snap
 from loopwright_gui.canvas.items import BlockItem, NoteItem, Port, WireItem
-from loopwright_gui.canvas.painting import pen, polyline
+from loopwright_gui.canvas.painting import outline, pen, polyline
 from loopwright_gui.theme import theme
 
 if TYPE_CHECKING:
@@ -117,6 +117,36 @@ class Move(Gesture):
             return None
         loose = len(item.open_ports) == len(item.ports()) and item.face.inputs and item.face.outputs
         return self.canvas.wire_at(item.pos(), GRID + 2) if loose else None
+
+
+class Duplicate(Gesture):
+    """Drags out a copy of the selection, with the pressed item in it."""
+
+    def __init__(self, canvas: Canvas, origin: QPointF, pressed: BlockItem | NoteItem) -> None:
+        super().__init__(canvas, origin)
+        self._pressed = pressed
+        self._ghost = self.scene.addPath(
+            QPainterPath(), pen(theme.colours.accent, 1.6, Qt.PenStyle.DashLine)
+        )
+        self._ghost.setZValue(9)
+
+    def move(self, point: QPointF) -> None:
+        self._pressed.setSelected(True)
+        outlines = QPainterPath()
+        for item in self.scene.selectedItems():
+            if isinstance(item, BlockItem):
+                outlines.addPath(outline(item.face).translated(item.pos()))
+            elif isinstance(item, NoteItem):
+                outlines.addRect(item.sceneBoundingRect())
+        self._ghost.setPath(outlines.translated(*on_grid(point - self.origin)))
+
+    def finish(self, point: QPointF) -> None:
+        self.cancel()
+        if (by := on_grid(point - self.origin)) != (0, 0):
+            self.canvas.commands.duplicate(by)
+
+    def cancel(self) -> None:
+        self.scene.removeItem(self._ghost)
 
 
 class Connect(Gesture):

@@ -32,6 +32,10 @@ _SELECTABLE = QGraphicsItem.GraphicsItemFlag.ItemIsSelectable
 _LEAST_ZOOM_FOR_DETAIL = 0.3
 
 
+def _is_too_small_for_detail(painter: QPainter) -> bool:
+    return painter.deviceTransform().m11() < _LEAST_ZOOM_FOR_DETAIL
+
+
 class Port(NamedTuple):
     """One end of a wire."""
 
@@ -107,7 +111,7 @@ class BlockItem(QGraphicsItem):
         painter.setPen(pen(edge, 2.4 if self.isSelected() else 1.3, style))
         painter.setBrush(QColor(edge if self.face.shape == "bar" else colours.block))
         painter.drawPath(self._outline)
-        if painter.worldTransform().m11() < _LEAST_ZOOM_FOR_DETAIL:
+        if _is_too_small_for_detail(painter):
             return
         if isinstance(self.block, lw.Subsystem):
             painter.setPen(pen(edge, 1))
@@ -188,7 +192,7 @@ class WireItem(QGraphicsItem):
             painter.strokePath(self._path, pen(f"#55{theme.colours.accent[1:]}", 8))
         is_vector = self.source_width > 1 and self.wire.index is None
         painter.strokePath(self._path, pen(self.colour, 2.8 if is_vector else 1.3))
-        if painter.worldTransform().m11() < _LEAST_ZOOM_FOR_DETAIL:
+        if _is_too_small_for_detail(painter):
             return
         painter.setPen(Qt.PenStyle.NoPen)
         painter.setBrush(QColor(self.colour))

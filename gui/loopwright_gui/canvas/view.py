@@ -334,10 +334,11 @@ class Canvas(QGraphicsView):
         if item is None:
             return (gestures.Pan if right else gestures.RubberBand)(self, point)
         item.setSelected(not (adding and item.isSelected()))
+        copying = right or event.modifiers() & Qt.KeyboardModifier.ControlModifier
         if isinstance(item, WireItem):
-            if right or event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+            if copying:
                 return gestures.Connect(self, point, item.source, branch_of=item)
             return gestures.Gesture(self, point) if adding else gestures.Reroute(self, point, item)
-        return (
-            gestures.Gesture(self, point) if adding or right else gestures.Move(self, point, item)
-        )
+        if copying:
+            return gestures.Duplicate(self, point, item)
+        return gestures.Gesture(self, point) if adding else gestures.Move(self, point, item)

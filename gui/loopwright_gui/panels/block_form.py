@@ -113,7 +113,10 @@ class BlockForm(Form):
             self.add(Field(key.removeprefix(_OVERRIDE), commit, help, **options), key)
 
         self.add_heading(block.type_name)
-        self.add(plain_label(manual(type(block)), faint=True))
+        summary, _, details = manual(type(block)).partition("\n")
+        self.add(plain_label(summary, faint=True))
+        self._preview = CurvePreview()
+        self.add(self._preview)
         self._errors = plain_label()
         self._errors.setForegroundRole(QPalette.ColorRole.BrightText)
         self.add(self._errors)
@@ -129,11 +132,10 @@ class BlockForm(Form):
             )
         if block.any_number_of_inputs:
             field("ports", "The number of inputs.")
-        self._preview = CurvePreview()
-        self.add(self._preview)
         if isinstance(block, lw.Placeholder):
             kept = "\n".join(f"{key} = {spelt(value)}" for key, value in block.settings.items())
             self.add(plain_label(kept))
+            self.add(plain_label(details, faint=True))
             return
         if isinstance(block, lw.Subsystem):
             field("file", "A diagram file or bundled model. Empty for blocks of its own.")
@@ -142,6 +144,7 @@ class BlockForm(Form):
             field("new parameter", default="name = value")
         for key, help in _TIMING.items():
             field(key, help, unit="s")
+        self.add(plain_label(details, faint=True))
 
     def _fill(self, name: str, block: lw.Block) -> None:
         findings, path = self._scene.checker.findings, self._scene.path_of(name)

@@ -22,7 +22,7 @@ _FIRST = ("Sources", "Arithmetic", "Continuous", "Discrete", "Nonlinear", "Ports
 
 def manual(kind: type[lw.Block]) -> str:
     """A block type's docstring, with each paragraph on one line."""
-    paragraphs = inspect.cleandoc(kind.__doc__ or "").split("\n\n")
+    paragraphs = inspect.cleandoc(kind.__doc__ or "").replace("`", "").split("\n\n")
     return "\n".join(paragraph.replace("\n", " ") for paragraph in paragraphs)
 
 

@@ -26,6 +26,7 @@ from loopwright_gui.panels.fields import (
 from loopwright_gui.theme import theme
 
 _POSITIONS = 1000
+_WIDEST_NAME = 120
 Range = tuple[float, float]
 
 
@@ -158,6 +159,9 @@ class Parameters(Form):
                 field.grid.addWidget(self.sliders[name], 1, 0, 1, -1)
             self.add(field, name)
         self.add(Field("new", self._add, default="name = value"), "")
+        widest = max(field.label.sizeHint().width() for field in self.fields.values())
+        for field in self.fields.values():
+            field.label.setMinimumWidth(min(widest, _WIDEST_NAME))
         self.add(
             plain_label(
                 "Any block can use these by name. A slider runs the model as it moves.", faint=True

@@ -3,7 +3,7 @@
 import html
 import math
 
-from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QProgressBar, QWidget
+from PySide6.QtWidgets import QComboBox, QHBoxLayout, QProgressBar, QToolButton, QWidget
 
 from loopwright_gui.panels.fields import plain_label
 from loopwright_gui.running.runner import Runner
@@ -22,17 +22,20 @@ class RunControls(QWidget):
         self.speed.addItems([f"{speed:g}×" for speed in _SPEEDS])
         self.speed.setCurrentIndex(_SPEEDS.index(1))
         self.speed.currentIndexChanged.connect(lambda index: runner.set_speed(_SPEEDS[index]))
-        self.endless = QCheckBox("Endless")
+        self.endless = QToolButton()
+        self.endless.setText("Endless")
+        self.endless.setCheckable(True)
         self.endless.setToolTip("Let Play go on past the stop time")
         self.endless.toggled.connect(lambda on: setattr(runner, "endless", on))
         self.progress = QProgressBar(maximum=1000)
-        self.progress.setFixedWidth(190)
+        self.progress.setMinimumWidth(120)
+        self.progress.setMaximumWidth(190)
         self.status = plain_label(faint=True)
         self.status.setWordWrap(False)
         row = QHBoxLayout(self)
         row.setContentsMargins(6, 0, 0, 0)
         for widget in (self.speed, self.endless, self.progress):
-            row.addWidget(widget)
+            row.addWidget(widget, 100 * (widget is self.progress))
         row.addWidget(self.status, 1)
         runner.progressed.connect(self._refresh)
         runner.state_changed.connect(self._refresh)

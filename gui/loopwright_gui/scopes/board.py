@@ -6,6 +6,7 @@ import math
 from functools import partial
 
 from PySide6.QtCore import QSize, Qt, Signal
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QComboBox, QMainWindow, QToolBar
 
 import loopwright as lw
@@ -21,6 +22,7 @@ from loopwright_gui.theme import theme
 _ROLLING_SECONDS = (0.1, 1, 5, 10, 30, 100, 1000)
 _MOST_OPEN, _MOST_PINS = 4, 4
 _LONGEST_LABEL = 48
+_HINT = "Click a wire to plot it, or add a Scope block.\nA double-click on a Scope opens it."
 
 
 class Board(QMainWindow):
@@ -41,6 +43,9 @@ class Board(QMainWindow):
         self.cursors: list[float] = []
         self._zoomed: tuple[float, float] | None = None
         self._passing_probe: str | None = None
+        self._hint = plain_label(_HINT, faint=True)
+        self._hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._hint.setParent(self)
         self._build_toolbar()
         checker.checked.connect(self._follow_diagram)
         document.replaced.connect(self._start_afresh)
@@ -72,6 +77,7 @@ class Board(QMainWindow):
                 scope.draw(sources, window, self.cursors)
         a, b = self.cursors or (0, 0)
         self._readout.setText(f" t: {a:.5g} → {b:.5g} s (Δ {b - a:.4g})" if self.cursors else "")
+        self._hint.setVisible(all(s.isHidden() or s.isFloating() for s in self.scopes.values()))
         self.pin.setEnabled(live is not None and live not in self.pins)
         self.unpin.setEnabled(bool(self.pins))
 
@@ -82,6 +88,8 @@ class Board(QMainWindow):
             scope.redraw_wanted.connect(self.redraw)
             scope.said.connect(self.said)
             scope.closed.connect(partial(self._drop_probe, path))
+            scope.closed.connect(self.redraw)
+            scope.topLevelChanged.connect(self.redraw)
             scope.plot.panned.connect(self._zoom)
             scope.plot.reset_wanted.connect(self._unzoom)
             scope.plot.cursor_moved.connect(self._move_cursor)
@@ -104,11 +112,17 @@ class Board(QMainWindow):
             self._runner.set_probes([*self._runner.probes, wire])
         self.open(wire)
 
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self._hint.setGeometry(self.rect().adjusted(20, 60, -20, -60))
+
     def _build_toolbar(self) -> None:
         bar = QToolBar(movable=False, iconSize=QSize(18, 18))
         bar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.span = QComboBox()
-        self.span.setToolTip("Drag or scroll a plot to look closer; double-click to go back")
+        self.span.setToolTip(
+            "Drag or scroll a plot or an axis to look closer; double-click to go back"
+        )
         self.span.addItems(["Whole run", *(f"Last {seconds:g} s" for seconds in _ROLLING_SECONDS)])
         self.span.activated.connect(self._unzoom)
         bar.addWidget(self.span)

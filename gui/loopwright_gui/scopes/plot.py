@@ -35,24 +35,34 @@ class _Trace(NamedTuple):
     pinned: bool
 
 
+class _Box(pg.ViewBox):  # type: ignore[misc]
+    """The mouse moves time over the plot, and the values over their own axis."""
+
+    def wheelEvent(self, event: Any, axis: int | None = None) -> None:
+        super().wheelEvent(event, axis or 0)
+
+    def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
+        super().mouseDragEvent(event, axis or 0)
+
+
 class Plot(pg.PlotWidget):  # type: ignore[misc]
-    """The time axis is set from outside, and the other one fits what is in view."""
+    """The time axis is set from outside, and the other fits what is in view until it is moved."""
 
     panned = Signal(float, float)
     reset_wanted = Signal()
     cursor_moved = Signal(int, float)
 
     def __init__(self, path: str) -> None:
-        super().__init__(enableMenu=False)
+        super().__init__(viewBox=_Box(enableMenu=False), enableMenu=False)
         self.path, self.xy = path, False
         self.curves: list[pg.PlotCurveItem] = []
         self._traces: list[_Trace] = []
         self._styled: object = None
         self._smooth: list[bool | None] = []
         self._y_range = (0.0, 0.0)
+        self._y_chosen: tuple[float, float] | None = None
         self._box = self.getPlotItem().getViewBox()
         self._box.disableAutoRange()
-        self._box.setMouseEnabled(y=False)
         self._box.sigRangeChangedManually.connect(self._report_pan)
         self.hideButtons()
         self.showGrid(x=True, y=True, alpha=0.15)
@@ -100,9 +110,9 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         shown_low, shown_high = self._y_range
         if low < shown_low or high > shown_high or high - low < 0.6 * (shown_high - shown_low):
             self._y_range = low - 0.08 * (high - low), high + 0.08 * (high - low)
-        self._box.setMouseEnabled(x=not self.xy, y=False)
+        self._box.setMouseEnabled(x=not self.xy, y=True)
         across = _extent([x for x, _ in lines]) if self.xy else window
-        self._box.setRange(xRange=across, yRange=self._y_range, padding=0)
+        self._box.setRange(xRange=across, yRange=self._y_chosen or self._y_range, padding=0)
 
     def legend(self, cursors: Sequence[float]) -> str:
         """Each trace's name in its colour, with its values at the cursors, as HTML."""
@@ -117,6 +127,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         return " &nbsp; ".join(entries)
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        self._y_chosen = None
         self.reset_wanted.emit()
 
     def _traces_of(self, sources: Sequence[Source]) -> list[_Trace]:
@@ -152,8 +163,12 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             self.curves[k].setSegmentedLineMode("on" if smooth else "off")
             self.curves[k].opts["antialias"] = smooth
 
-    def _report_pan(self, _mask: Any) -> None:
-        self.panned.emit(*self._box.viewRange()[0])
+    def _report_pan(self, moved_axes: Any) -> None:
+        across, (low, high) = self._box.viewRange()
+        if moved_axes[1]:
+            self._y_chosen = low, high
+        elif moved_axes[0]:
+            self.panned.emit(*across)
 
 
 def _colour(k: int) -> str:

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from PySide6.QtCore import QBuffer, Qt, Signal
-from PySide6.QtGui import QPalette
+from PySide6.QtGui import QPainter, QPaintEvent, QPalette
 from PySide6.QtWidgets import (
     QDockWidget,
     QHBoxLayout,
     QLabel,
+    QSizeGrip,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
@@ -34,7 +35,7 @@ class Scope(QDockWidget):
         self.path = path
         self._sources: Sequence[Source] = ()
         self.plot, self.title = Plot(path), plain_label(path, wrap=False)
-        self.plot.setMinimumSize(160, 60)
+        self.plot.setMinimumSize(160, 40)
         self.legend = QLabel(textFormat=Qt.TextFormat.RichText, wordWrap=True, indent=8)
         self.legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Maximum)
         self.xy = tool_button(self.redraw_wanted.emit, "Plot the others against the first", "XY")
@@ -88,6 +89,12 @@ class Scope(QDockWidget):
                     "thinned to save memory. `loopwright run --out` writes every row."
                 )
 
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """A dock with a title bar of its own gets no frame from the desktop."""
+        if self.isFloating():
+            with QPainter(self) as painter:
+                painter.fillRect(self.rect(), theme.colours.faint)
+
     def _assemble(self) -> None:
         bold = self.title.font()
         bold.setBold(True)
@@ -104,6 +111,11 @@ class Scope(QDockWidget):
         column.setSpacing(0)
         column.addWidget(self.legend)
         column.addWidget(self.plot, 1)
+        grip = QSizeGrip(self._page)
+        column.addWidget(grip, 0, Qt.AlignmentFlag.AlignRight)
+        grip.hide()
+        self.topLevelChanged.connect(grip.setVisible)
+        bar.setAutoFillBackground(True)
         self._page.setBackgroundRole(QPalette.ColorRole.Base)
         self._page.setAutoFillBackground(True)
         self.setTitleBarWidget(bar)
