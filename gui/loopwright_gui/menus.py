@@ -121,7 +121,7 @@ class Menus(QObject):
         self._align = menu.addMenu("Align")
         for label, how in _ALIGNMENTS.items():
             self._add(self._align, label, partial(commands.align, *how))
-        add("Arrange all", commands.arrange, "Ctrl+Shift+A", icon="auto-fix")
+        add("Arrange all", self._arrange, "Ctrl+Shift+A", icon="auto-fix")
         add(
             "Add note",
             lambda: canvas.write_note(canvas.pointer() or canvas.middle()),
@@ -183,6 +183,10 @@ class Menus(QObject):
     def _start(self, begin: Callable[[], None]) -> None:
         self._window.banner.clear_notice()
         begin()
+
+    def _arrange(self) -> None:
+        self._window.canvas.commands.arrange()
+        self._window.canvas.fit()
 
     def _select_all(self) -> None:
         scene = self._window.scene

@@ -302,3 +302,8 @@ def test_the_sliders_come_back_when_no_block_is_selected(user):
     assert window.forms.currentWidget() is window.block_form
     user.double_click("controller")
     assert window.forms.currentWidget() is window.parameters
+
+
+def test_arranging_keeps_the_diagram_in_view(user):
+    user.start("servo_known").press("Ctrl+Shift+A")
+    assert all(user.canvas.rect().contains(user.pixel(name)) for name in user.scene.blocks)
