@@ -136,9 +136,7 @@ class Window(QMainWindow):
         self.menus.toolbar.show()
         blocks, forms, scopes, problems = self.docks.values()
         self.resizeDocks(
-            [blocks, scopes],
-            [min(290, round(self.width() * 0.26)), round(self.width() * 0.27)],
-            Qt.Orientation.Horizontal,
+            [blocks, scopes], [290, round(self.width() * 0.27)], Qt.Orientation.Horizontal
         )
         heights = [round(self.height() * share) for share in (0.38, 0.55)]
         self.resizeDocks([blocks, forms], heights, Qt.Orientation.Vertical)
