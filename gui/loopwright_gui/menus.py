@@ -32,7 +32,8 @@ _ALIGNMENTS = {
 _GESTURES = (
     "Wire: drag from a port to a port or block. Branch: drag from an open input to a wire, or "
     "Ctrl-drag from a wire. Reroute: drag a wire. Probe: click a wire. Add a block: double-click "
-    "the canvas. Zoom: wheel. Pan: drag with the middle or right button, or with Space held."
+    "the canvas. Copy a block: Ctrl-drag it. Zoom: wheel. Pan: drag with the middle or right "
+    "button, or with Space held."
 )
 
 
@@ -73,6 +74,7 @@ class Menus(QObject):
         self, menu: QMenu, label: str, act: Callable[[], object], *keys: str | _Key, icon: str = ""
     ) -> QAction:
         action = menu.addAction(label)
+        action.triggered.connect(finish_typing)
         action.triggered.connect(lambda: act())
         sequences = [QKeySequence(key) for key in keys]
         action.setShortcuts(list({each.toString(): each for each in sequences}.values()))
@@ -119,7 +121,7 @@ class Menus(QObject):
         self._align = menu.addMenu("Align")
         for label, how in _ALIGNMENTS.items():
             self._add(self._align, label, partial(commands.align, *how))
-        add("Arrange all", commands.arrange, "Ctrl+Shift+A", icon="auto-fix")
+        add("Arrange all", self._arrange, "Ctrl+Shift+A", icon="auto-fix")
         add(
             "Add note",
             lambda: canvas.write_note(canvas.pointer() or canvas.middle()),
@@ -179,9 +181,12 @@ class Menus(QObject):
         self._window.addToolBar(bar)
 
     def _start(self, begin: Callable[[], None]) -> None:
-        finish_typing()
         self._window.banner.clear_notice()
         begin()
+
+    def _arrange(self) -> None:
+        self._window.canvas.commands.arrange()
+        self._window.canvas.fit()
 
     def _select_all(self) -> None:
         scene = self._window.scene

@@ -229,8 +229,12 @@ class Window(QMainWindow):
         self.forms.setCurrentWidget(form)
 
     def _follow_selection(self) -> None:
+        """The block's form takes the front only for as long as there is a block to show."""
+        front = self.forms.currentWidget()
         if len(self.scene.selected_names()) == 1:
             self.forms.setCurrentWidget(self.block_form)
+        elif front is self.block_form and slider_ranges(self.document.diagram):
+            self.forms.setCurrentWidget(self.parameters)
 
     def _add_in_view(self, type_name: str) -> None:
         x, y = self.canvas.middle()

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
+from PySide6.QtCore import QPoint, QPointF, Qt
+from PySide6.QtGui import QWheelEvent
 from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
 
 import loopwright as lw
 from building import DATA, FIXED, diagram, out, read_table
-from driving import LEFT
+from driving import LEFT, NO_KEY
 from loopwright.running import engine
 from loopwright_blocks import Constant, Gain, Integrator, Sine
 from loopwright_gui.running import recording
@@ -153,3 +156,80 @@ def test_thinning_keeps_every_peak_in_bounded_memory(rows, monkeypatch):
         exact = kept.result("y")
         assert np.array_equal(exact["y"], values[-len(exact.time) :])
         assert np.all(np.diff(exact.time) == 1)
+
+
+def test_a_cursor_reads_nothing_where_the_run_has_not_been(user):
+    step_to(user.start(ramp()), 0.02)
+    board = user.window.board
+    board.cursors = [0.01, 500]
+    board.redraw()
+    assert "0.01 → – (Δ –)" in board.scopes["y"].legend.text().replace("&nbsp;", " ")
+
+
+def test_scopes_are_marked_out_of_date_after_an_edit_that_play_refused(user):
+    step_to(user.start(ramp()), 0.01)
+    user.set("rate", "period", "0.5")
+    user.wait_for(lambda: user.window.runner.job.refusal)
+    user.press("Shift+F5")
+    assert "earlier form" in user.window.menus.controls.status.text()
+
+
+def test_scopes_are_marked_out_of_date_after_an_edit_while_compiling(user):
+    user.start(ramp()).window.runner.run()
+    with user.document.edit("Change k") as edited:
+        edited.parameters["k"] = 2
+    user.settle()
+    assert "earlier form" in user.window.menus.controls.status.text()
+
+
+def test_a_probe_after_play_shows_the_run_as_it_was_tuned(user):
+    step_to(user.start(ramp()), 0.03)
+    user.fill(user.window.parameters, "k", "10")
+    step_to(user, 0.05)
+    user.press("Shift+F5")
+    before = user.recorded("y")["y"]
+    user.click(user.on_wire("x"))
+    user.settle()
+    assert list(user.recorded("rate")["rate"]) == [1, 1, 1, 10, 10]
+    assert np.array_equal(user.recorded("y")["y"], before)
+
+
+def test_a_probe_goes_with_its_wire(user):
+    user.start(ramp()).click(user.on_wire("x"))
+    user.press("Del")
+    user.settle()
+    assert list(user.window.board.scopes) == ["y"]
+
+
+def test_a_pin_is_named_after_a_block_setting_that_differs(user):
+    user.start(ramp()).press("F5")
+    user.settle()
+    user.window.board.pin.trigger()
+    user.set("one", "value", "3")
+    user.settle()
+    assert "one.value&nbsp;=&nbsp;1" in user.window.board.scopes["y"].legend.text()
+
+
+def test_the_value_axis_zooms_alone_and_stays_until_a_double_click(user):
+    user.start(ramp()).press("F5")
+    user.settle()
+    board = user.window.board
+    plot = board.scopes["y"].plot
+    times, fitted = plot.viewRange()
+    at = QPointF(40, plot.height() / 2)
+    wheel = QWheelEvent(
+        at,
+        plot.viewport().mapToGlobal(at),
+        QPoint(),
+        QPoint(0, 600),
+        Qt.MouseButton.NoButton,
+        NO_KEY,
+        Qt.ScrollPhase.NoScrollPhase,
+        False,
+    )
+    QApplication.sendEvent(plot.viewport(), wheel)
+    board.redraw()
+    assert plot.viewRange()[0] == times
+    assert np.ptp(plot.viewRange()[1]) < 0.5 * np.ptp(fitted)
+    QTest.mouseDClick(plot.viewport(), LEFT)
+    assert plot.viewRange() == [times, fitted]
