@@ -5,7 +5,7 @@ import importlib
 import sys
 from pathlib import Path
 
-NAMES = ("servo", "scale", "editor")
+NAMES = ("servo", "scale", "solvers", "editor")
 
 
 def main() -> int:

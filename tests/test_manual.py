@@ -1,4 +1,5 @@
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -30,3 +31,8 @@ def test_the_sample_file_runs():
 def test_a_pages_links_lead_to_files(page):
     links = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_block_reference_is_current():
+    reference = runpy.run_path(str(ROOT / "docs/make_block_reference.py"))["reference"]
+    assert (ROOT / "docs/blocks.md").read_text(encoding="utf-8") == reference()

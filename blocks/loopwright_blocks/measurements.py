@@ -143,7 +143,11 @@ def _shape_of(text: str) -> _Shape:
 
 def _is_spoilt_data(row: list[str], before: list[str]) -> bool:
     """Whether what stands where the heading should is a first row of data with a bad time."""
-    return _filled(row) == _filled(before) and any(map(_is_number, row)) and not any(map(_is_number, before))
+    return (
+        _filled(row) == _filled(before)
+        and any(map(_is_number, row))
+        and not any(map(_is_number, before))
+    )
 
 
 def _folded(heading: str) -> str:

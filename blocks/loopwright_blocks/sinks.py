@@ -10,10 +10,8 @@ from loopwright import Block, Icon, Scope, Signal, Text
 class Display(Scope):
     """Shows its inputs' latest values in the editor. It is recorded as a Scope is."""
 
-    category = "Sinks"
-
     def icon(self) -> Icon:
-        return Icon("–.––––––––", marks=[""] * len(self.input_names()), live=True)
+        return Icon("– – – – – ", marks=[""] * len(self.input_names()), live=True)
 
 
 class _Watch(Block):

@@ -89,6 +89,21 @@ class Filing(QObject):
             except lw.ModelError as error:
                 self._window.banner.tell(str(error))
 
+    def load_plugin(self) -> None:
+        """Ask for a Python file and add its blocks, to the palette and in place of placeholders."""
+        path = dialogs.choose_open(self._window, "Run a plugin's Python file", self._folder(), "py")
+        if path is None:
+            return
+        try:
+            names = lw.load_plugin(path)
+        except lw.ModelError as error:
+            self._window.banner.tell(str(error))
+            return
+        for window in self._window.open_windows:
+            window.block_palette.refill()
+            window.document.renew(names)
+        self._window.banner.tell(f"Loaded {', '.join(names)}.")
+
     def may_discard(self) -> bool:
         """Whether the document can go: it is saved, or the user does not want it."""
         finish_typing()

@@ -97,6 +97,7 @@ class Menus(QObject):
         menu.addSeparator()
         add("Save", window.filing.save, _Key.Save, icon="content-save-outline")
         add("Save as…", window.filing.save_as, "Ctrl+Shift+S")
+        add("Load plugin…", window.filing.load_plugin)
         add("Export picture…", window.filing.export_picture, "Ctrl+E")
         menu.addSeparator()
         add("Close window", window.close, "Ctrl+W")

@@ -201,6 +201,8 @@ class Window(QMainWindow):
         self.block_palette.chosen.connect(self._add_in_view)
         self.problems.chosen.connect(self._go_to)
         self.parameters.slid.connect(self.runner.follow_slider)
+        self.runner.progressed.connect(self._follow_run)
+        self.scene.restyled.connect(self._follow_run)
         self.runner.failed.connect(self._report_failure)
         self.board.said.connect(self.banner.tell)
 
@@ -219,10 +221,16 @@ class Window(QMainWindow):
 
     def _list_problems(self) -> None:
         problems = self.checker.findings.report.problems
-        self.problems.show_problems(problems)
+        self.problems.show_problems(problems, self.runner.shown.notes if self.runner.shown else ())
         self.docks["Problems"].setWindowTitle(
             f"Problems ({len(problems)})" if problems else "Problems"
         )
+
+    def _follow_run(self) -> None:
+        shown = self.runner.shown
+        if (shown.notes if shown else ()) != self.problems.notes:
+            self._list_problems()
+        self.scene.show_values(shown.recording if shown else None)
 
     def _show_form(self, form: QWidget) -> None:
         self.docks["Settings"].show()

@@ -60,8 +60,10 @@ class Scan:
         self._write(self.scan)
 
     def _is_across(self, surface: Operand, gauge: Term) -> Term:
-        other_side = apply("ne", side_of(gauge), self._modes.expected[surface])
-        return other_side & apply("eq", gauge, gauge) & ~self._loose[surface]
+        """Landing on a surface is not yet crossing it: a relay there has not switched."""
+        side = side_of(gauge)
+        other_side = apply("ne", side, self._modes.expected[surface]) & abs(side)
+        return other_side & ~self._loose[surface]
 
     def _probe_at(self, code: Function, time: Term) -> None:
         code.store(self._memory.stage_time, time)

@@ -13,6 +13,7 @@ from loopwright.files.reader import load
 from loopwright.model.block import Block
 from loopwright.model.parameters import Parameter, Text
 from loopwright.model.registry import block_type, block_types
+from loopwright.model.structural import Subsystem
 
 
 def check_model(options: Namespace) -> None:
@@ -36,26 +37,39 @@ def list_blocks(options: Namespace) -> None:
     if options.type is not None:
         return _describe(block_type(options.type))
     kinds = sorted(block_types().values(), key=lambda kind: (kind.category, kind.__name__))
-    rows = [(kind.category, kind.__name__, _manual(kind).partition("\n")[0]) for kind in kinds]
+    rows = [
+        (kind.category, kind.__name__, manual(kind).partition("\n\n")[0].replace("\n", " "))
+        for kind in kinds
+    ]
     return print_table(("category", "type", "what it does"), rows)
 
 
-def _manual(kind: type[Block]) -> str:
+def manual(kind: type[Block]) -> str:
+    """A block type's docstring."""
     return inspect.cleandoc(kind.__doc__ or "")
 
 
-def _describe(kind: type[Block]) -> None:
+def ports(kind: type[Block]) -> tuple[str, str]:
+    """A block type's inputs and its outputs, in words."""
     inputs = [port + " (optional)" * (port in kind.optional_ports) for port in kind.input_ports]
+    outputs = ("y0", "y1", "…") if kind.numbered_outputs else kind.output_ports
+    if kind is Subsystem:
+        return "its Inports", "its Outports"
     if kind.any_number_of_inputs or kind.input_names is not Block.input_names:
         inputs = ["as many as it is set up for"]
-    outputs = ("y0", "y1", "…") if kind.numbered_outputs else kind.output_ports
-    print(f"{kind.__name__} ({kind.category})\n\n{_manual(kind)}\n")
-    print(f"inputs:  {', '.join(inputs) or 'none'}\noutputs: {', '.join(outputs) or 'none'}")
+    return ", ".join(inputs) or "none", ", ".join(outputs) or "none"
+
+
+def parameter_rows(kind: type[Block]) -> list[tuple[str, str, str, str]]:
+    """Each parameter's name, default, unit and meaning."""
+    return [(name, _default(each), each.unit, _help(each)) for name, each in kind.declared.items()]
+
+
+def _describe(kind: type[Block]) -> None:
+    print(f"{kind.__name__} ({kind.category})\n\n{manual(kind)}\n")
+    print("inputs:  {}\noutputs: {}".format(*ports(kind)))
     if kind.declared:
-        rows = [
-            (name, _default(each), each.unit, _help(each)) for name, each in kind.declared.items()
-        ]
-        print_table(("parameter", "default", "unit", "meaning"), rows)
+        print_table(("parameter", "default", "unit", "meaning"), parameter_rows(kind))
 
 
 def _default(parameter: Parameter[Any, Any]) -> str:

@@ -43,7 +43,10 @@ class Switches:
         self._by_pair: dict[tuple[int, int], int] = {}
         self._new: dict[int, int] = {}
         self._shaken: dict[int, int] = {}
-        """For a node behind a jumping switch: the node that is 1 while such a switch slides."""
+        """For a node behind a jumping switch: the node that is not 0 while one slides or chatters.
+
+        A switch on such a node cannot keep a side, since its gauge jumps within the step.
+        """
         self._adding = True
 
     def locate(self, roots: Iterable[int]) -> list[int]:
@@ -104,8 +107,11 @@ class Switches:
             return f("select", f("lt", side, 0.0), low, f("select", side, high, f(op, *operands)))
         surface.jumps |= self._adding
         result = side if op == "sign" else f(op, side, 0.0)
-        sliding = graph.node("cell", (), ("sliding", number))
-        self._shaken[result] = graph.make("max", sliding, self._shaken.get(surface.gauge, sliding))
+        cells = (graph.node("cell", (), (name, number)) for name in ("sliding", "chatter"))
+        restless = graph.make("max", *cells)
+        if surface.gauge in self._shaken:
+            restless = graph.make("max", restless, self._shaken[surface.gauge])
+        self._shaken[result] = restless
         return result
 
     def _add_surface(self, gauge: int) -> int:

@@ -120,7 +120,7 @@ class Outport(Block):
 class Scope(Block):
     """Records its inputs, joined into one vector, at any depth of the diagram."""
 
-    category = _CATEGORY
+    category = "Sinks"
     output_ports = ()
     any_number_of_inputs = True
 

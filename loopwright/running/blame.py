@@ -52,7 +52,7 @@ def remarks(workspace: Workspace, build: Build) -> Iterator[tuple[object, Proble
         return
     if workspace.get("stiff_steps") > _STIFF_STEPS:
         message = (
-            f"the model is stiff: near t = {workspace.get('now'):.4g} s, stability and not accuracy "
+            f"the model is stiff: near t = {workspace.get('now'):.4g} s, stability alone "
             f'holds dopri5 to steps of {workspace.get("step"):.2g} s; try solver = "radau"'
         )
         yield "stiff", Problem(message, build.flat.file, key="simulation.solver")
@@ -63,9 +63,13 @@ def remarks(workspace: Workspace, build: Build) -> Iterator[tuple[object, Proble
         f"steps of {workspace.get('short_step'):.2g} s, and only as closely as those allow",
     }
     for name, message in messages.items():
-        for surface in np.flatnonzero(workspace[name] < math.inf):
+        met = np.flatnonzero(workspace[name] < math.inf)
+        for surface in met[np.argsort(-workspace[name][met], kind="stable")]:
             path, file = places[form.surfaces[surface].block]
-            yield (name, path), Problem(message.format(workspace[name][surface]), file, path)
+            yield (
+                (name, path if name == "slid_at" else None),
+                Problem(message.format(workspace[name][surface]), file, path),
+            )
 
 
 class _Replay:

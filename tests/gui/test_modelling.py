@@ -69,6 +69,8 @@ def test_a_loop_built_from_nothing_runs_tunes_and_saves(user, tmp_path):
     user.press("Shift+F5")
 
     user.fill(window.parameters, "kp", "3")
+    user.fill(window.solver_form, "rtol", "1e-11")
+    user.fill(window.solver_form, "atol", "1e-12")
     user.press("F5")
     user.settle()
     shown = user.recorded("scope")

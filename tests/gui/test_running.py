@@ -8,8 +8,9 @@ from PySide6.QtWidgets import QApplication
 import loopwright as lw
 from building import DATA, FIXED, diagram, out, read_table
 from driving import LEFT, NO_KEY
+from loopwright.model import registry
 from loopwright.running import engine
-from loopwright_blocks import Constant, Gain, Integrator, Sine
+from loopwright_blocks import Constant, Display, Gain, Integrator, Sine
 from loopwright_gui.running import recording
 from loopwright_gui.running.recording import Recording
 
@@ -233,3 +234,34 @@ def test_the_value_axis_zooms_alone_and_stays_until_a_double_click(user):
     assert np.ptp(plot.viewRange()[1]) < 0.5 * np.ptp(fitted)
     QTest.mouseDClick(plot.viewport(), LEFT)
     assert plot.viewRange() == [times, fitted]
+
+
+def test_the_solvers_notes_are_listed_and_lead_to_their_block(user):
+    user.start(DATA / "cases/library/ideal_sliding.toml").press("F5")
+    user.settle()
+    problems = user.window.problems
+    assert "slides" in problems.item(1).text()
+    QTest.mouseClick(
+        problems.viewport(), LEFT, pos=problems.visualItemRect(problems.item(1)).center()
+    )
+    assert user.scene.selected_names() == ["sgn"]
+
+
+def test_a_display_shows_its_latest_value(user):
+    user.start(diagram(c=Constant(value=[1.5, "pi"]), shown=Display(inputs=["c"]))).press("F5")
+    user.settle()
+    assert user.scene.blocks["shown"].reading == ["1.5", "3.14159"]
+
+
+def test_a_plugin_from_the_menu_fills_in_its_placeholders(user, tmp_path, monkeypatch, request):
+    monkeypatch.setattr(registry, "_from_files", {})
+    for cached in (registry._installed, registry.block_types):
+        request.addfinalizer(cached.cache_clear)
+    text = lw.dumps(ramp()).replace('"Integrator"', '"Lag"\ntau = 2')
+    user.start(lw.loads(text, placeholders=True))
+    user.answer("choose_open", DATA.parents[1] / "examples/lag_plugin/lag_plugin.py")
+    user.window.menus.actions["Load plugin…"].trigger()
+    user.press("F5")
+    user.settle()
+    assert user.recorded("y")["y"][200] == pytest.approx(1 - np.exp(-1))
+    assert user.drop("Lag", (0, 200)) == "lag"

@@ -23,7 +23,7 @@ def played(tmp_path, data, **settings):
         SEMICOLONS,
         SEMICOLONS.replace("1000,5", "1.000,5").replace("\n", ";;\r\n"),
         SEMICOLONS.replace(";", "\t").encode("utf-16"),
-        SEMICOLONS.replace(";", " "),
+        CLEAN.replace(",", "  "),
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("cp1252"),
         CLEAN.replace("\n", "\r").upper(),

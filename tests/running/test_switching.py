@@ -166,13 +166,14 @@ def height(t, e=0.8, g=9.81):
 
 BALLS = {
     "ode": {
-        "x": ODE(
+        "ball": ODE(
             equations="[x[1], -9.81]",
             initial=[1, 0],
-            outputs="x[0]",
             reset_when="x[0] <= 0 and x[1] < 0",
             reset_to="[0, -0.8*x[1]]",
-        )
+        ),
+        "x": Gain(gain=1, inputs=["ball[0]"]),
+        "v": Gain(gain=1, inputs=["ball[1]"]),
     },
     "integrators": {
         "g": Constant(value=-9.81),
@@ -187,9 +188,13 @@ BALLS = {
 @pytest.mark.parametrize("ball", BALLS)
 @pytest.mark.parametrize("solver", ["dopri5", "radau"])
 def test_a_ball_bounces_comes_to_rest_and_stays_on_the_floor(ball, solver):
-    result = run({"stop": 10, "solver": solver, "record": 0.01}, **BALLS[ball], y=out("x"))
+    result = run(
+        {"stop": 10, "solver": solver, "record": 0.01}, **BALLS[ball], y=out("x"), speed=out("v")
+    )
     assert_allclose(result["y"], [height(t) for t in result.time], atol=1e-6)
     assert result["y"].min() >= (0 if ball == "integrators" else -1e-7)
+    # An impact is found up to one short step late, and each bounce keeps 0.8 of what that adds.
+    assert np.abs(result["speed"][result.time > 4.1]).max() <= 9.81 * 1e-4 / (1 - 0.8)
     assert "no end" in result.notes[0].message
 
 

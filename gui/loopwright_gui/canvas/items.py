@@ -51,6 +51,7 @@ class BlockItem(QGraphicsItem):
         super().__init__()
         self.name, self.block = name, block
         self.faulty = False
+        self.reading: list[str] = []
         self.open_ports: frozenset[Port] = frozenset()
         self.setFlag(_SELECTABLE)
         self.setZValue(1)
@@ -119,7 +120,7 @@ class BlockItem(QGraphicsItem):
             right, bottom = self.body.right() + 3, self.body.bottom() + 3
             shadow = [(right, self.body.top() + 5), (right, bottom), (self.body.left() + 5, bottom)]
             painter.drawPath(painting.polyline(shadow))
-        painting.paint_inside(painter, self.face, colours)
+        painting.paint_inside(painter, self.face, colours, self.reading)
         painter.setFont(font(11))
         painter.setPen(pen(colours.error if self.faulty else colours.ink))
         painter.drawText(

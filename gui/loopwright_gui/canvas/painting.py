@@ -63,8 +63,11 @@ def outline(face: Face) -> QPainterPath:
     return path
 
 
-def paint_inside(painter: QPainter, face: Face, colours: Colours) -> None:
-    """The port labels, and the curve, fraction or text between them."""
+def paint_inside(
+    painter: QPainter, face: Face, colours: Colours, reading: Sequence[str] = ()
+) -> None:
+    """The port labels, and the curve, fraction or text between them. A `reading` replaces text."""
+    lines = reading or face.lines
     left, right = face.margins[::-1] if face.flip else face.margins
     area = body(face).adjusted(left + 5, 4, -right - 5, -4)
     if face.shape == "triangle":
@@ -77,12 +80,12 @@ def paint_inside(painter: QPainter, face: Face, colours: Colours) -> None:
         _paint_curve(painter, face.icon.curve, area.adjusted(2, 3, -2, -3), colours)
         return
     painter.setPen(pen(colours.ink, 1))
-    widest = max(QFontMetricsF(font(13)).horizontalAdvance(line) for line in face.lines)
+    widest = max(QFontMetricsF(font(13)).horizontalAdvance(line) for line in lines)
     size = 13 if widest <= area.width() else max(7, int(13 * area.width() / widest))
     painter.setFont(font(size))
     pitch, middle = 20 if face.icon.under else 15, area.center().x()
-    for row, line in enumerate(face.lines):
-        y = (row - (len(face.lines) - 1) / 2) * pitch
+    for row, line in enumerate(lines):
+        y = (row - (len(lines) - 1) / 2) * pitch
         painter.drawText(QRectF(middle, y, 0, 0).adjusted(-1, -1, 1, 1), _CENTRED, line)
     if face.icon.under:
         half = min(widest + 8, area.width()) / 2

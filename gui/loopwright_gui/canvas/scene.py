@@ -20,6 +20,7 @@ from loopwright_gui.canvas.items import BlockItem, NoteItem, Port, WireItem
 from loopwright_gui.canvas.routing import Router
 from loopwright_gui.document.checker import Checker, icon_of
 from loopwright_gui.document.document import Document
+from loopwright_gui.running.recording import Recording
 from loopwright_gui.theme import theme
 
 # Up to this size all wires are routed afresh, so the picture depends on the file alone.
@@ -97,6 +98,14 @@ class Scene(QGraphicsScene):
             self.blocks[name].setSelected(True)
         self.blockSignals(False)
         self.selectionChanged.emit()
+
+    def show_values(self, recording: Recording | None) -> None:
+        """Put the latest values on the blocks that display them."""
+        for name, item in self.blocks.items():
+            if item.face.icon.live:
+                values = recording.latest(self.path_of(name)) if recording else []
+                item.reading = [f"{value:.6g}" for value in values[: item.face.size[1] // 16]]
+                item.update()
 
     def links(self) -> list[Link]:
         """The wires, for laying out."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
@@ -21,7 +21,7 @@ def icon_of(block: lw.Block) -> lw.Icon | None:
     with suppress(Exception), np.errstate(all="ignore"):
         icon = block.icon()
         curve = [(float(x), float(y)) for x, y in icon.curve]
-        return lw.Icon(str(icon.text), str(icon.under), icon.shape, curve, tuple(icon.marks))
+        return replace(icon, text=str(icon.text), under=str(icon.under), curve=curve)
     return None
 
 

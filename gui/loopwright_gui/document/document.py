@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -21,7 +21,7 @@ def is_bundled(path: Path | None) -> bool:
 
 def new_diagram() -> lw.Diagram:
     """An empty diagram that is ready to run."""
-    return lw.Diagram(simulation=lw.Simulation(stop=10, solver="rk4", step=0.001))
+    return lw.Diagram(simulation=lw.Simulation(stop=10, record=0.01))
 
 
 class Document(QObject):
@@ -87,6 +87,22 @@ class Document(QObject):
         else:
             if patches := self._patches(before):
                 self.history.push(Edit(label, patches, gesture, self._announce))
+
+    def renew(self, type_names: Sequence[str]) -> None:
+        """Read the diagram anew if it has blocks of types that have just been loaded."""
+        diagrams = [self.diagram, *self.diagram.linked.values()]
+        texts = [lw.dumps(diagram) for diagram in diagrams]
+        if not any(name.casefold() in text.casefold() for name in type_names for text in texts):
+            return
+        self.about_to_change.emit()
+        for diagram, text in zip(diagrams, texts, strict=True):
+            diagram.blocks = lw.loads(text, placeholders=True).blocks
+        # The history's blocks are of the old classes.
+        modified = self.modified
+        self.history.clear()
+        if modified:
+            self.history.resetClean()
+        self._announce(results_too=True)
 
     def undo(self) -> None:
         """Take back the last edit."""

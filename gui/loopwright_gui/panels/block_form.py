@@ -191,7 +191,7 @@ def _changes(sheet: lw.Sheet, name: str, key: str, text: str) -> dict[str, Any]:
     declared = block.declared.get(key)
     if isinstance(declared, lw.Names):
         return {key: text.strip("[] ").replace(",", " ").split() or None}
-    if isinstance(declared, lw.Text | lw.Formula) or key == "file":
+    if isinstance(declared, lw.Text | lw.Formula | lw.File) or key == "file":
         return {key: text.strip() or None}
     if declared is not None or key in _TIMING:
         return {key: setting_from(text)}

@@ -17,7 +17,15 @@ from loopwright_gui.document.checker import icon_of
 from loopwright_gui.theme import Colours, theme
 
 BLOCK_MIME = "application/x-loopwright-block-type"
-_FIRST = ("Sources", "Arithmetic", "Continuous", "Discrete", "Nonlinear", "Ports and subsystems")
+_FIRST = (
+    "Sources",
+    "Sinks",
+    "Arithmetic",
+    "Continuous",
+    "Discrete",
+    "Nonlinear",
+    "Ports and subsystems",
+)
 
 
 def manual(kind: type[lw.Block]) -> str:
@@ -43,15 +51,15 @@ def matching_types(text: str) -> list[str]:
 
 def type_icon(name: str) -> QIcon:
     """A small picture of a new block of this type."""
-    return _picture(name, theme.colours)
+    return _picture(name, id(lw.block_types()[name]), theme.colours)
 
 
 @cache
-def _picture(name: str, colours: Colours) -> QIcon:
+def _picture(name: str, _version: int, colours: Colours) -> QIcon:
     block = new_block(name)
     icon = icon_of(block) or lw.Block.icon(block)
     if max(map(len, icon.text.split("\n"))) > 7:
-        icon = lw.Icon("".join(filter(str.isupper, name))[:3])
+        icon = lw.Icon("1.23" if icon.live else "".join(filter(str.isupper, name))[:3])
     face = Face(icon, ("u",) * len(icon.marks), ())
     pixmap = QPixmap(120, 84)
     pixmap.fill(Qt.GlobalColor.transparent)

@@ -20,24 +20,27 @@ class Problems(QListWidget):
     def __init__(self) -> None:
         super().__init__()
         self.problems: Sequence[lw.Problem] = ()
+        self.notes: Sequence[lw.Problem] = ()
         self.setWordWrap(True)
         self.setFrameShape(QListWidget.Shape.NoFrame)
         self.itemClicked.connect(self._choose)
         self.itemActivated.connect(self._choose)
 
-    def show_problems(self, problems: Sequence[lw.Problem]) -> None:
-        """List these."""
-        self.problems = problems
+    def show_problems(self, problems: Sequence[lw.Problem], notes: Sequence[lw.Problem]) -> None:
+        """List these, and below them the solver's notes on the last run."""
+        self.problems, self.notes = problems, notes
         self.clear()
-        icon = theme.icon("alert-circle-outline", theme.colours.error)
-        for problem in problems[:_MOST_LISTED]:
-            QListWidgetItem(icon, str(replace(problem, file=None)), self)
+        colours = theme.colours
         if not problems:
-            item = QListWidgetItem(
-                theme.icon("check", theme.colours.series[2]), "No problems", self
-            )
-            item.setFlags(Qt.ItemFlag.ItemIsEnabled)
+            QListWidgetItem(theme.icon("check", colours.series[2]), "No problems", self)
+        for entries, icon in (
+            (problems, theme.icon("alert-circle-outline", colours.error)),
+            (notes, theme.icon("information-outline", colours.accent)),
+        ):
+            for problem in entries[:_MOST_LISTED]:
+                item = QListWidgetItem(icon, str(replace(problem, file=None)), self)
+                item.setData(Qt.ItemDataRole.UserRole, problem)
 
     def _choose(self, item: QListWidgetItem) -> None:
-        if self.problems:
-            self.chosen.emit(self.problems[self.row(item)])
+        if (problem := item.data(Qt.ItemDataRole.UserRole)) is not None:
+            self.chosen.emit(problem)

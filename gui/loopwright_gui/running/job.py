@@ -39,6 +39,7 @@ class Job(threading.Thread):
         self.recording: Recording | None = None
         self.time, self.stop_time = 0.0, math.inf
         self.error: lw.LoopwrightError | None = None
+        self.notes: tuple[lw.Problem, ...] = ()
         self.refusal = ""
         """Why the last edit could not act on this run."""
         self.began, self.seconds = time.monotonic(), 0.0
@@ -128,5 +129,5 @@ class Job(threading.Thread):
         part = running.advance(until)
         assert self.recording is not None
         self.recording.append(part.table)
-        self.time = running.time
+        self.time, self.notes = running.time, running.notes
         return len(part.time)

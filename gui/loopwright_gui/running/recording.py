@@ -88,6 +88,16 @@ class Recording:
                 self._move(old, min(self._limit, 2 * needed), exact_from)
             self._write(part, self.rows.table.shape[1], self.rows.exact_from)
 
+    def latest(self, path: str) -> list[float]:
+        """A channel's last row, if there is one."""
+        if path not in self.channels:
+            return []
+        first = self.first_column[path]
+        values: list[float] = (
+            self.rows.table[first : first + self.channels[path].width, -1:].ravel().tolist()
+        )
+        return values
+
     def result(self, path: str) -> lw.Result:
         """One channel's rows, as far back as they are exact."""
         rows, channel, first = self.rows, self.channels[path], self.first_column[path]

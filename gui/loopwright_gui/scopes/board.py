@@ -174,7 +174,8 @@ class Board(QMainWindow):
         for path, block in sorted(
             self.recorded.items(), key=lambda e: isinstance(e[1], lw.Outport)
         ):
-            room = len(self.scopes) < _MOST_OPEN or bool(before)
+            icon = self._checker.findings.icons.get(path)
+            room = (len(self.scopes) < _MOST_OPEN or bool(before)) and not (icon and icon.live)
             if path not in before and room and layout.entry(path).get("scope") is not False:
                 self.open(path)
             elif path in self.scopes and block != before.get(path):

@@ -40,7 +40,7 @@ class Scope(QDockWidget):
         self.legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Maximum)
         self.xy = tool_button(self.redraw_wanted.emit, "Plot the others against the first", "XY")
         self.xy.setCheckable(True)
-        self._export = tool_button(self._ask_export, "Export as CSV or PNG")
+        self._export = tool_button(self._ask_export, "Export the data or the picture")
         self._close = tool_button(self._shut, "Close")
         self._assemble()
         self.recolour()
@@ -68,21 +68,21 @@ class Scope(QDockWidget):
         self.legend.setText(self.plot.legend(cursors) or waiting)
 
     def export(self, path: Path) -> None:
-        """Write the picture as PNG, or the live run's rows as CSV."""
+        """Write the picture as PNG, or the live run's rows as CSV, NPZ or MAT."""
         if path.suffix.lower() == ".png":
             buffer = QBuffer()
             self._page.grab().save(buffer, "PNG")
             with lw.whole_file(path) as stream:
                 stream.write(bytes(buffer.data().data()))
-        elif path.suffix.lower() != ".csv":
-            raise lw.ModelError("the name must end in .csv or .png", file=path)
+        elif path.suffix.lower() not in (".csv", ".npz", ".mat"):
+            raise lw.ModelError("the name must end in .csv, .npz, .mat or .png", file=path)
         elif (
             not self._sources or self.path not in (recording := self._sources[0].recording).channels
         ):
             raise lw.ModelError("There is nothing to export until the diagram has run.")
         else:
             result = recording.result(self.path)
-            result.to_csv(path)
+            getattr(result, f"to_{path.suffix.lower()[1:]}")(path)
             if recording.rows.exact_from:
                 self.said.emit(
                     f"The file starts at t = {result.time[0]:g} s, because earlier rows were "
@@ -127,7 +127,9 @@ class Scope(QDockWidget):
 
     def _ask_export(self) -> None:
         name = self.path.rpartition("/")[2].replace(".", "_")
-        if path := dialogs.choose_save(self, "Export the scope", Path(name), ("csv", "png")):
+        if path := dialogs.choose_save(
+            self, "Export the scope", Path(name), ("csv", "npz", "mat", "png")
+        ):
             try:
                 self.export(path)
             except lw.ModelError as error:
