@@ -4,13 +4,24 @@ The names listed here are the public API. The modules below this package are not
 """
 
 from loopwright.compiler.report import PortReport, Report, check
+from loopwright.design.envelope import Envelope
+from loopwright.design.measuring import Measures, measure
+from loopwright.design.sweeping import sweep
+from loopwright.design.table import Sweep
+from loopwright.design.tuning import Tuning, tune
 from loopwright.editing.sheet import Sheet
 from loopwright.errors import LoopwrightError, ModelError, Problem, RunError
 from loopwright.expressions.settings import Setting
 from loopwright.files.atomic import whole_file
 from loopwright.files.bundled import bundled_models
+from loopwright.files.images import save_figure
 from loopwright.files.reader import load, loads
 from loopwright.files.writer import dumps, save
+from loopwright.linear.linearising import linearize
+from loopwright.linear.margins import Margins
+from loopwright.linear.model import LinearModel
+from loopwright.linear.points import OperatingPoint
+from loopwright.linear.trimming import trim
 from loopwright.model.block import Block
 from loopwright.model.diagram import Diagram, Simulation
 from loopwright.model.icon import Icon
@@ -45,15 +56,20 @@ __all__ = [
     "Channel",
     "Diagram",
     "Enable",
+    "Envelope",
     "File",
     "Formula",
     "Icon",
     "Inport",
     "Integer",
+    "LinearModel",
     "LoopwrightError",
+    "Margins",
+    "Measures",
     "ModelError",
     "Names",
     "Number",
+    "OperatingPoint",
     "OptionalNumber",
     "Outport",
     "Parameter",
@@ -71,16 +87,24 @@ __all__ = [
     "Simulation",
     "Simulator",
     "Subsystem",
+    "Sweep",
     "Text",
     "Trigger",
+    "Tuning",
     "Wire",
     "block_types",
     "bundled_models",
     "check",
     "dumps",
+    "linearize",
     "load",
     "load_plugin",
     "loads",
+    "measure",
     "save",
+    "save_figure",
+    "sweep",
+    "trim",
+    "tune",
     "whole_file",
 ]

@@ -23,6 +23,7 @@ from loopwright_blocks.nonlinear import (
     StribeckFriction,
 )
 from loopwright_blocks.pid import PID
+from loopwright_blocks.promises import ErrorBound, SlidingReport, error_bounds, sliding_report
 from loopwright_blocks.references import ReferenceFilter, SineReference
 from loopwright_blocks.rivals import DeadZoneInverse, RobustDifferentiator, SuperTwisting
 from loopwright_blocks.routing import Demux, Mux, Selector
@@ -70,6 +71,7 @@ __all__ = [
     "ElectroHydraulicModel",
     "ElectroHydraulicPlant",
     "EquivalentControl",
+    "ErrorBound",
     "Expression",
     "FilteredDerivative",
     "Gain",
@@ -98,6 +100,7 @@ __all__ = [
     "Sign",
     "Sine",
     "SineReference",
+    "SlidingReport",
     "SlidingSurface",
     "StateSpace",
     "Step",
@@ -113,5 +116,7 @@ __all__ = [
     "UnitDelay",
     "ZeroOrderHold",
     "ZeroPoleGain",
+    "error_bounds",
     "from_system",
+    "sliding_report",
 ]

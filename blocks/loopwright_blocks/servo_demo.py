@@ -1,6 +1,5 @@
 """`loopwright demo`: both cases of the hydraulic servo, with and without adaptation."""
 
-from math import comb
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 
 import loopwright as lw
+from loopwright_blocks.promises import error_bounds
 
 _CASES = {
     "known": "Case 1: all is known but the dead-zone",
@@ -40,8 +40,7 @@ def demo(folder: Path) -> None:
         for control, result in runs.items():
             table.add_row(case, control, *_figures_of_merit(result, lam, phi))
         saved.append(folder / f"servo_{case}.png")
-        with lw.whole_file(saved[-1]) as stream:
-            _figure(title, runs["SMC"], runs["AFSMC"], phi / lam**2).savefig(stream, dpi=130)
+        lw.save_figure(_figure(title, runs["SMC"], runs["AFSMC"], phi / lam**2), saved[-1])
     console = Console(highlight=False, markup=False)
     console.print(table)
     console.print("Activity is the total variation of u per second.")
@@ -50,20 +49,11 @@ def demo(folder: Path) -> None:
         console.print(f"Saved {path}", soft_wrap=True)
 
 
-def error_bounds(order: int, lam: float, phi: float) -> list[float]:
-    """The bounds ζᵢ·λⁱ⁻ⁿ⁺¹·φ on the error and its derivatives inside the boundary layer."""
-    zeta: list[int] = []
-    for i in range(order):
-        zeta.append(1 + sum(comb(i, j) * zeta[j] for j in range(i)))
-    return [zeta[i] * lam ** (i - order + 1) * phi for i in range(order)]
-
-
 def _figures_of_merit(result: lw.Result, lam: float, phi: float) -> list[str]:
-    error = 1e3 * result["error"]
-    activity = np.abs(np.diff(result["u"])).sum() / result.time[-1]
+    rms, largest, variation = lw.measure(result, ["rms:error", "max:error", "tv:u"]).values()
     held = np.all(np.abs(result[_ERRORS]) <= error_bounds(3, lam, phi))
-    rms, largest = np.sqrt(np.mean(error**2)), np.abs(error).max()
-    return [f"{rms:.3f}", f"{largest:.2f}", f"{activity:.3f}", "held" if held else "BROKEN"]
+    figures = f"{1e3 * rms:.3f}", f"{1e3 * largest:.2f}", f"{variation / result.time[-1]:.3f}"
+    return [*figures, "held" if held else "BROKEN"]
 
 
 def _figure(title: str, plain: lw.Result, adaptive: lw.Result, bound: float) -> Figure:

@@ -4,8 +4,11 @@ The text is written directly: llvmlite's builder objects take longer than LLVM i
 large diagram. No instruction carries a fast-math flag.
 """
 
+from __future__ import annotations
+
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
 
 from loopwright.backend.program import (
     Array,
@@ -22,68 +25,69 @@ from loopwright.backend.program import (
     Term,
     When,
 )
+from loopwright.backend.sines import QUARTER_TURNS, write_sine
 
 _ARGUMENTS = "ptr noalias %memory, ptr noalias %rows, ptr %host"
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
-_INTRINSICS = {
-    "abs": "llvm.fabs.f64",
-    **{op: f"llvm.{op}.f64" for op in ("sqrt", "floor", "ceil", "rint", "trunc")},
-}
+_INTRINSICS = {"abs": "fabs", **{op: op for op in ("sqrt", "floor", "ceil", "rint", "trunc")}}
 _LARGEST_INLINED, _LARGEST_TRIVIAL = 600, 12
 
 _DOT = """
-define internal double @dot(ptr %a, ptr %b, i64 %n) noinline nounwind memory(argmem: read) {
+define internal {real} @{name}(ptr %a, ptr %b, i64 %n) noinline nounwind memory(argmem: read) {{
 entry:
   br label %loop
 loop:
   %i = phi i64 [0, %entry], [%next, %loop]
-  %sum = phi double [0.0, %entry], [%total, %loop]
-  %pa = getelementptr inbounds double, ptr %a, i64 %i
-  %pb = getelementptr inbounds double, ptr %b, i64 %i
-  %x = load double, ptr %pa
-  %y = load double, ptr %pb
-  %product = fmul double %x, %y
-  %total = fadd double %sum, %product
+  %sum = phi {real} [zeroinitializer, %entry], [%total, %loop]
+  {operands}
+  %product = fmul {real} %a.value, %b.value
+  %total = fadd {real} %sum, %product
   %next = add i64 %i, 1
   %more = icmp slt i64 %next, %n
   br i1 %more, label %loop, label %end
 end:
-  ret double %total
-}
+  ret {real} %total
+}}
 """
 
 
-def print_module(program: Program, inline: bool) -> str:
+class Types(NamedTuple):
+    """How the IR spells a number, a truth, and the end of an intrinsic's name."""
+
+    real: str
+    bit: str
+    suffix: str
+
+
+SCALAR = Types("double", "i1", "f64")
+
+
+def print_module(program: Program, inline: bool, printer: Callable[..., Printer]) -> str:
     """The IR. Each function is ``i32 (memory, rows, host)``. `inline` merges the small ones."""
     offsets = {name: place.start for name, place in program.layout().items()}
-    externals: dict[str, int] = {}
+    shared: dict[str, str] = {}
     needed = [function for function in program.functions if function.exported]
     seen, parts = set(needed), []
     for function in needed:
-        printer = _Printer(offsets, externals, _LARGEST_INLINED if inline else _LARGEST_TRIVIAL)
-        parts.append(printer.function(function))
-        needed += [callee for callee in printer.called if callee not in seen]
-        seen.update(printer.called)
-    # The functions of libm may set errno, which nothing here reads.
-    parts += [
-        f"declare double @{name}({', '.join(['double'] * count)}) "
-        "nounwind willreturn memory(none)" + ("" if "." in name else " nobuiltin")
-        for name, count in externals.items()
-    ]
-    return "\n".join([*parts, _DOT])
+        one = printer(offsets, shared, _LARGEST_INLINED if inline else _LARGEST_TRIVIAL)
+        parts.append(one.function(function))
+        needed += [callee for callee in one.called if callee not in seen]
+        seen.update(one.called)
+    return "\n".join([*parts, *shared.values()])
 
 
-class _Printer:
+class Printer:
     """Prints one function.
 
     It inlines calls and reuses what it has just stored. LLVM's own passes for these two take
     longer than all the rest of compiling a small diagram.
     """
 
-    def __init__(self, offsets: Mapping[str, int], externals: dict[str, int], inlined: int) -> None:
+    def __init__(self, offsets: Mapping[str, int], shared: dict[str, str], inlined: int) -> None:
         self._offsets = offsets
-        self._externals = externals
+        self._shared = shared
+        """The module's declarations and helper functions, by name."""
         self._largest_inlined = inlined
         self.called: dict[Function, None] = {}
         self._lines: list[str] = []
@@ -142,7 +146,7 @@ class _Printer:
                     self._loop(statement)
 
     def _store(self, element: Term, real: str) -> None:
-        self._lines.append(f"store double {real}, ptr {self._address(element)}")
+        self._write(element, real)
         array, index = element.parts
         if index.op == "constant":
             self._stored.setdefault(array, {})[index.parts[0]] = real
@@ -152,7 +156,13 @@ class _Printer:
     def _load(self, element: Term) -> str:
         array, index = element.parts
         known = index.op == "constant" and self._stored.get(array, {}).get(index.parts[0])
-        return known or self._emit(f"load double, ptr {self._address(element)}")
+        return known or self._read(element)
+
+    def _write(self, element: Term, real: str) -> None:
+        self._lines.append(f"store double {real}, ptr {self._address(element)}")
+
+    def _read(self, element: Term) -> str:
+        return self._emit(f"load double, ptr {self._address(element)}")
 
     def _call(self, function: Function) -> None:
         if function.shared or function.cost > self._largest_inlined:
@@ -169,7 +179,7 @@ class _Printer:
         self._names, self._exit = outer
 
     def _branch(self, branch: When) -> None:
-        flag, mark = self._flag(branch.condition), len(self._lines)
+        flag, mark = self._decide(branch.condition), len(self._lines)
         before = {array: dict(known) for array, known in self._stored.items()}
         leaves = bool(branch.body) and isinstance(branch.body[-1], Return | Break)
         self._lines.append(f"br i1 {flag}, label %then{mark}, label %end{mark}")
@@ -199,13 +209,15 @@ class _Printer:
         self._stored = {}
 
     def _address(self, element: Term) -> str:
+        base = "%rows" if element.parts[0].external else "%memory"
+        return self._emit(f"getelementptr inbounds double, ptr {base}, i64 {self._place(element)}")
+
+    def _place(self, element: Term) -> str:
         array, index = element.parts
-        base, offset = ("%rows", 0) if array.external else ("%memory", self._offsets[array.name])
+        offset = 0 if array.external else self._offsets[array.name]
         if index.op == "constant":
-            place = str(offset + int(index.parts[0]))
-        else:
-            place = self._emit(f"add nsw i64 {self._whole(index)}, {offset}")
-        return self._emit(f"getelementptr inbounds double, ptr {base}, i64 {place}")
+            return str(offset + int(index.parts[0]))
+        return self._emit(f"add nsw i64 {self._whole(index)}, {offset}")
 
     def _whole(self, value: Term) -> str:
         if value.op == "constant":
@@ -215,11 +227,17 @@ class _Printer:
         if value.op in ("add", "sub", "mul"):
             left, right = map(self._whole, value.parts)
             return self._emit(f"{value.op} nsw i64 {left}, {right}")
-        return self._emit(f"fptosi double {self._real(value)} to i64")
+        return self._emit(f"fptosi double {self._single(self._real(value))} to i64")
 
-    def _flag(self, value: Term) -> str:
-        real = self._real(value)
-        return self._flags.get(real) or self._emit(f"fcmp une double {real}, 0.0")
+    def _single(self, real: str) -> str:
+        """A value as one double."""
+        return real
+
+    def _decide(self, condition: Term) -> str:
+        return self._flag(self._real(condition), SCALAR)
+
+    def _flag(self, real: str, types: Types) -> str:
+        return self._flags.get(real) or self._emit(f"fcmp une {types.real} {real}, zeroinitializer")
 
     def _real(self, value: Term) -> str:
         op, parts = value.op, value.parts
@@ -232,29 +250,85 @@ class _Printer:
                 return "0x" + struct.pack(">d", parts[0]).hex()
             case "counter":
                 return self._emit(f"sitofp i64 {self._names[parts[0]]} to double")
-            case "select":
-                flag, yes, no = self._flag(parts[0]), self._real(parts[1]), self._real(parts[2])
-                return self._emit(f"select i1 {flag}, double {yes}, double {no}")
             case "dot":
-                left, right = self._address(parts[0]), self._address(parts[1])
-                return self._emit(f"call double @dot(ptr {left}, ptr {right}, i64 {parts[2]})")
+                return self._dot(*parts)
             case _:
                 return self._operation(op, [self._real(part) for part in parts])
 
-    def _operation(self, op: str, operands: list[str]) -> str:
+    def _dot(self, left: Term, right: Term, count: int) -> str:
+        self._define_dot("dot", SCALAR, [element_of("a", "double"), element_of("b", "double")])
+        a, b = self._address(left), self._address(right)
+        return self._emit(f"call double @dot(ptr {a}, ptr {b}, i64 {count})")
+
+    def _define_dot(self, name: str, types: Types, operands: list[str]) -> None:
+        self._shared[name] = _DOT.format(name=name, real=types.real, operands="\n".join(operands))
+
+    def _operation(self, op: str, operands: list[str], types: Types = SCALAR) -> str:
+        real, bit, suffix = types
         if op in _ARITHMETIC:
-            return self._emit(f"{_ARITHMETIC[op]} double {operands[0]}, {operands[1]}")
+            return self._emit(f"{_ARITHMETIC[op]} {real} {operands[0]}, {operands[1]}")
         if op == "neg":
-            return self._emit(f"fneg double {operands[0]}")
+            return self._emit(f"fneg {real} {operands[0]}")
         if op in _COMPARISONS:
-            flag = self._emit(f"fcmp {_COMPARISONS[op]} double {operands[0]}, {operands[1]}")
-            real = self._emit(f"uitofp i1 {flag} to double")
-            self._flags[real] = flag
-            return real
+            flag = self._emit(f"fcmp {_COMPARISONS[op]} {real} {operands[0]}, {operands[1]}")
+            truth = self._emit(f"uitofp {bit} {flag} to {real}")
+            self._flags[truth] = flag
+            return truth
+        if op == "select":
+            flag, yes, no = self._flag(operands[0], types), *operands[1:]
+            return self._emit(f"select {bit} {flag}, {real} {yes}, {real} {no}")
         if op in ("min", "max"):
             first, second = operands
-            beaten = self._emit(f"fcmp {'ogt' if op == 'min' else 'olt'} double {first}, {second}")
-            return self._emit(f"select i1 {beaten}, double {second}, double {first}")
-        name = _INTRINSICS.get(op, op)
-        self._externals[name] = len(operands)
-        return self._emit(f"call double @{name}({', '.join(f'double {x}' for x in operands)})")
+            beaten = self._emit(f"fcmp {'ogt' if op == 'min' else 'olt'} {real} {first}, {second}")
+            return self._emit(f"select {bit} {beaten}, {real} {second}, {real} {first}")
+        if op in _INTRINSICS:
+            return self._external(f"llvm.{_INTRINSICS[op]}.{suffix}", operands, real)
+        if op in QUARTER_TURNS:
+            name = f"lw.{op}.{suffix}"
+            if name not in self._shared:
+                self._shared[name] = self._another()._sine(name, op, types)
+            return self._emit(f"call {real} @{name}({real} {operands[0]})")
+        return self._from_libm(op, operands, types)
+
+    def _another(self) -> Printer:
+        return Printer(self._offsets, self._shared, 0)
+
+    def _sine(self, name: str, op: str, types: Types) -> str:
+        code, real = Function(name), types.real
+        terms = write_sine(code, Term("local", "x"), QUARTER_TURNS[op])
+        self._names["x"] = self._argument("%x", types)
+        self._block(code.body)
+        value, doubtful = map(self._real, terms)
+        flags = self._flag(doubtful, types)
+        self._lines.append(f"br i1 {self._any(flags, types)}, label %rare, label %usual")
+        self._begin("rare")
+        exact = self._from_libm(op, ["%x"], types)
+        mixed = self._emit(f"select {types.bit} {flags}, {real} {exact}, {real} {value}")
+        self._lines += [f"ret {real} {mixed}", "usual:", f"ret {real} {value}"]
+        head = f"define internal {real} @{name}({real} %x) nounwind willreturn memory(none) {{"
+        return "\n".join([head, "entry:", *self._lines, "}"])
+
+    def _argument(self, register: str, types: Types) -> str:
+        return register
+
+    def _any(self, flags: str, types: Types) -> str:
+        return flags
+
+    def _from_libm(self, name: str, operands: list[str], types: Types) -> str:
+        return self._external(name, operands, types.real, "nobuiltin")
+
+    def _external(self, name: str, operands: list[str], real: str, attribute: str = "") -> str:
+        # The functions of libm may set errno, which nothing here reads.
+        self._shared[name] = (
+            f"declare {real} @{name}({', '.join([real] * len(operands))}) "
+            f"nounwind willreturn memory(none) {attribute}"
+        )
+        return self._emit(f"call {real} @{name}({', '.join(f'{real} {x}' for x in operands)})")
+
+
+def element_of(pointer: str, real: str, into: str = "value") -> str:
+    """The lines of a dot product that load one of its operands."""
+    return (
+        f"%{pointer}.at = getelementptr inbounds {real}, ptr %{pointer}, i64 %i\n"
+        f"%{pointer}.{into} = load {real}, ptr %{pointer}.at, align 8"
+    )

@@ -98,21 +98,22 @@ class Lowering:
 
     @cached_property
     def _bisection(self) -> tuple[Function, Term, Term, Term]:
-        program = self._routines.program
-        key, low, high = (program.scalar(f"table_{name}") for name in ("key", "low", "high"))
+        """It takes the same number of rounds for any key, so lanes stay together."""
+        program, table = self._routines.program, self._memory.parameters
+        key, low, size = (program.scalar(f"table_{name}") for name in ("key", "low", "size"))
         code = program.function("search_table", shared=True)
         for _ in code.loop(64, usually=8):
-            with code.when(low >= high):
+            with code.when(size <= 1.0):
                 code.escape()
-            middle = code.let(apply("floor", (low + high) * 0.5))
-            passed = code.let(self._memory.parameters[middle] <= key)
-            code.store(low, select(passed, middle + 1.0, low))
-            code.store(high, select(passed, high, middle))
-        return code, key, low, high
+            half = code.let(apply("floor", size * 0.5))
+            code.store(low, select(table[low + half] <= key, low + half, low))
+            code.store(size, size - half)
+        code.store(low, low + (table[low] <= key))
+        return code, key, low, size
 
-    def _search(self, code: Function, x: Term, slot: int, size: int) -> Term:
-        bisect, key, low, high = self._bisection
-        for element, value in ((key, x), (low, term(slot)), (high, term(slot + size))):
+    def _search(self, code: Function, x: Term, slot: int, count: int) -> Term:
+        bisect, key, low, size = self._bisection
+        for element, value in ((key, x), (low, term(slot)), (size, term(count))):
             code.store(element, value)
         code.call(bisect)
         return code.let(select(apply("ne", x, x), x, low - slot))

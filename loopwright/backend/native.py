@@ -8,7 +8,7 @@ from functools import cache
 
 import llvmlite.binding as llvm
 
-from loopwright.backend.llvm import print_module
+from loopwright.backend.llvm import Printer, print_module
 from loopwright.backend.program import Program
 from loopwright.compiler.graph import UFUNCS
 
@@ -25,7 +25,7 @@ _SET_UP = threading.Lock()
 class NativeCode:
     """The exported functions of a program. They keep no state, so threads may share them."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, printer: Callable[..., Printer] = Printer) -> None:
         size = sum(function.size for function in program.functions)
         optimise = size <= _LARGEST_OPTIMISED
         with _SET_UP:
@@ -35,7 +35,7 @@ class NativeCode:
         )
         # A context of its own lets LLVM free everything when the code is dropped.
         self._context = llvm.create_context()
-        module = llvm.parse_assembly(print_module(program, inline=optimise), self._context)
+        module = llvm.parse_assembly(print_module(program, optimise, printer), self._context)
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         if optimise:
             _optimise(module, machine)
@@ -51,6 +51,13 @@ class NativeCode:
         # The engine's module must go before the context that holds its types.
         if hasattr(self, "_engine"):
             self._engine.close()
+
+
+def register_width() -> int:
+    """How many doubles this processor's vector registers hold."""
+    with _SET_UP:
+        features = _host()[2].split(",")
+    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
 def _optimise(module: llvm.ModuleRef, machine: llvm.TargetMachine) -> None:

@@ -270,6 +270,13 @@ class Function:
         self._open.pop()
         self._repeats = outer
 
+    def statements(self) -> Iterator[Statement]:
+        """All its statements, with those inside branches and loops."""
+        pending = list(self.body)
+        for statement in pending:
+            pending += statement.body if isinstance(statement, When | Repeat) else ()
+        return iter(pending)
+
     def _add(self, statement: Statement) -> None:
         self._open[-1].append(statement)
         self.size += 1

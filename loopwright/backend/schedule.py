@@ -7,6 +7,7 @@ without harm, so a caller may pause at an instant, change inputs or parameters, 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from loopwright.backend.fixed_step import write_fixed_step
@@ -32,13 +33,18 @@ class Schedule:
     """About how many statements one instant takes."""
 
 
-def write_schedule(system: System, solver: str | None, parameter_count: int) -> Schedule:
-    """The whole program for a system. With no `solver`, nothing happens between instants."""
+def write_schedule(
+    system: System, solver: str | None, parameter_count: int, columns: Sequence[int] | None = None
+) -> Schedule:
+    """The whole program for a system. With no `solver`, nothing happens between instants.
+
+    It records all the outputs, or only those in `columns`.
+    """
     implicit = solver in VARIABLE_STEP and solver not in TABLEAUX
     form = StepForm.of(system, implicit) if solver in VARIABLE_STEP else None
     program = Program()
     routines = Routines(program, system, Memory(program, system, parameter_count))
-    loop = _Loop(routines, Instants(routines, form.nodes() if form else []))
+    loop = _Loop(routines, Instants(routines, form.nodes() if form else []), columns)
     if form is not None:
         loop.with_variable_step(VariableStep(routines, form, implicit))
     else:
@@ -50,7 +56,10 @@ def write_schedule(system: System, solver: str | None, parameter_count: int) -> 
 
 
 class _Loop:
-    def __init__(self, routines: Routines, instants: Instants) -> None:
+    def __init__(
+        self, routines: Routines, instants: Instants, columns: Sequence[int] | None
+    ) -> None:
+        self._columns = columns
         self._routines, self._memory, self.instants = routines, routines.memory, instants
         program = routines.program
         self.advance = program.function("advance", exported=True)
@@ -160,8 +169,14 @@ class _Loop:
         memory = self._memory
         row, capacity = code.let(memory.row), code.let(memory.capacity)
         code.store(memory.rows[row], time)
-        for column in code.each(memory.outputs.size):
-            code.store(memory.rows[row + capacity + capacity * column], memory.outputs[column])
+        chosen = self._columns
+        pairs = (
+            ((k, k) for k in code.each(memory.outputs.size))
+            if chosen is None
+            else enumerate(chosen)
+        )
+        for column, output in pairs:
+            code.store(memory.rows[row + capacity + capacity * column], memory.outputs[output])
         code.store(memory.row, row + 1.0)
 
     def _leave_on_fault(self, code: Function, status: Status) -> None:

@@ -1,17 +1,14 @@
-"""The command's arguments and exit codes. Each subcommand is imported only when it runs."""
+"""The command and its exit codes. Each subcommand is imported only when it runs."""
 
-import argparse
 import importlib
 import os
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
-from pathlib import Path
 
+from loopwright.command.arguments import parser
 from loopwright.errors import ModelError, RunError
-from loopwright.model.diagram import Simulation
 from loopwright.model.registry import BrokenPluginError, load_plugin
 
 SUCCESS, FAILED_RUN, BAD_INPUT = 0, 1, 2
@@ -23,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    options = _parser().parse_args(arguments)
+    options = parser().parse_args(arguments)
     module, _, function = options.handler.partition(":")
     on_termination = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -58,58 +55,3 @@ def _load_plugins(files: Sequence[str]) -> None:
             load_plugin(file)
         except BrokenPluginError as error:
             warnings.warn(str(error), stacklevel=1)
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="loopwright",
-        description="Model and simulate block diagrams.",
-        epilog="Exit codes: 0 for success, 1 for a run that failed, 2 for bad input.",
-        allow_abbrev=False,
-    )
-    parser.add_argument("--version", action="version", version=version("loopwright"))
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-
-    def command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
-        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        added.set_defaults(handler=handler, plugin=[])
-        if name not in ("models", "demo"):
-            help = "run this Python file first, for the blocks in it"
-            added.add_argument(
-                "--plugin", action="append", metavar="FILE.py", help=help, default=[]
-            )
-        return added
-
-    run = command("run", "run:run", "simulate a diagram")
-    _add_model(run)
-    run.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="change a top-level parameter, or a block's as PATH.KEY=VALUE",
-    )
-    run.add_argument("--stop", metavar="T", help="the time at which to end")
-    run.add_argument("--solver", metavar="S", help=", ".join(Simulation.SOLVERS))
-    run.add_argument("--step", metavar="H", help="the solver's step, such as 1/800")
-    run.add_argument("--record", metavar="T", help="the time between recorded rows")
-    run.add_argument("--out", metavar="FILE", help="write .csv, .npz or .mat; - is standard output")
-    run.add_argument("--plot", metavar="FILE", help="save a figure as .png, .svg or .pdf")
-
-    _add_model(command("check", "inspect:check_model", "list a diagram's problems"))
-    blocks = command("blocks", "inspect:list_blocks", "list the block types, or describe one")
-    blocks.add_argument("type", nargs="?", metavar="TYPE")
-    command("models", "inspect:list_models", "list the bundled models")
-
-    gui = command("gui", "plugged:gui", "open the editor")
-    gui.add_argument("model", nargs="?", metavar="MODEL", help="a diagram to open")
-
-    demo = command("demo", "plugged:demo", "run the hydraulic servo study")
-    demo.add_argument(
-        "--out", type=Path, default=Path("demo"), metavar="FOLDER", help="where the figures go"
-    )
-    return parser
-
-
-def _add_model(command: argparse.ArgumentParser) -> None:
-    command.add_argument("model", metavar="MODEL", help="a diagram file, or a bundled model's name")

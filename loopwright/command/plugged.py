@@ -3,7 +3,10 @@
 from argparse import Namespace
 from collections.abc import Callable
 from importlib.metadata import entry_points
+from typing import Any
 
+from loopwright.command.options import assignments, diagram_of
+from loopwright.command.terminal import progress_bar
 from loopwright.errors import ModelError
 
 
@@ -21,8 +24,19 @@ def gui(options: Namespace) -> None:
     _provider("gui")(options.model)
 
 
-def _provider(name: str) -> Callable[..., None]:
+def sliding(options: Namespace) -> None:
+    """Report on a sliding mode controller."""
+    diagram, changes = diagram_of(options), assignments(options.set, "--set")
+    chosen = {key: getattr(options, key) for key in ("surface", "control", "phi", "eta")}
+    with progress_bar(options.model) as progress:
+        report = _provider("sliding")(diagram, parameters=changes, progress=progress, **chosen)
+    print(report)
+    if options.plot is not None:
+        report.plot(options.plot)
+
+
+def _provider(name: str) -> Callable[..., Any]:
     for entry in entry_points(group="loopwright.commands", name=name):
-        function: Callable[..., None] = entry.load()
+        function: Callable[..., Any] = entry.load()
         return function
     raise ModelError(f"nothing installed provides `{name}`; install Loopwright again")

@@ -9,11 +9,10 @@ from typing import BinaryIO
 
 import numpy as np
 
+from loopwright.command.options import assignments, diagram_of, print_notes
 from loopwright.command.terminal import ending_at_once, print_table, progress_bar
-from loopwright.errors import ModelError, Problem, RunError, quoted
+from loopwright.errors import ModelError, Problem, RunError
 from loopwright.files.atomic import whole_file
-from loopwright.files.bundled import resolved
-from loopwright.files.reader import load
 from loopwright.running.csv_text import csv_header, csv_rows
 from loopwright.running.result import Result
 from loopwright.running.simulator import Simulator
@@ -21,18 +20,8 @@ from loopwright.running.simulator import Simulator
 
 def run(options: Namespace) -> None:
     """Run a diagram. It streams in fixed memory, unless an output needs the whole recording."""
-    if options.plot is not None:
-        from loopwright.running.figures import figure_format
-
-        figure_format(options.plot)
     with ending_at_once():
-        diagram = load(options.model)
-        for key in ("stop", "solver", "step", "record"):
-            if getattr(options, key) is not None:
-                setattr(diagram.simulation, key, getattr(options, key))
-        simulator = Simulator(diagram, parameters=dict(map(_assignment, options.set)))
-    if diagram.path and options.out and resolved(Path(options.out)) == resolved(diagram.path):
-        raise ModelError("--out would overwrite the diagram", file=diagram.path)
+        simulator = Simulator(diagram_of(options), parameters=assignments(options.set, "--set"))
     columns = [column for channel in simulator.outputs for column in channel.columns]
     summary, failures = _Summary(columns), list[RunError]()
     as_arrays = options.out is not None and Path(options.out).suffix.lower() in (".npz", ".mat")
@@ -40,10 +29,8 @@ def run(options: Namespace) -> None:
     with _destination(None if as_arrays else options.out) as stream:
         whole = as_arrays or options.plot is not None
         for number, part in enumerate(_parts(simulator, options.model, whole, failures)):
-            for note in part.notes:
-                if note not in noted:
-                    noted.add(note)
-                    print(f"note: {note}", file=sys.stderr)
+            print_notes(note for note in part.notes if note not in noted)
+            noted.update(part.notes)
             if stream is None:
                 summary.add(part)
             else:
@@ -57,13 +44,6 @@ def run(options: Namespace) -> None:
         summary.show()
     if failures:
         raise failures[0]
-
-
-def _assignment(text: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not (name.strip() and equals):
-        raise ModelError(f"--set takes NAME=VALUE, not {quoted(text)}")
-    return name.strip(), value.strip()
 
 
 def _destination(out: str | None) -> AbstractContextManager[BinaryIO | None]:

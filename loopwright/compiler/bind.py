@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +22,7 @@ from loopwright.compiler.scopes import (
     evaluate_all,
     same,
 )
-from loopwright.errors import ModelError, Problem, placed, quoted, suggestion
+from loopwright.errors import ModelError, Problem, placed, quoted, refuse, suggestion
 from loopwright.expressions.parser import normal
 from loopwright.expressions.settings import Value, names_in, plain, seconds
 from loopwright.model.block import only_continuous
@@ -99,6 +102,29 @@ def fault_in(instance: Instance, error: Exception) -> list[Problem]:
     if not isinstance(error, ModelError):
         error = ModelError(f"{instance.block.type_name} raised {type(error).__name__}: {error}")
     return placed(error, file=instance.file, block=instance.path)
+
+
+def require_addresses(flat: Flat, names: Sequence[str]) -> None:
+    """Refuse names that are no parameter's, or that are one's twice."""
+    addresses = Counter(map(_address, names))
+    twice = [
+        Problem(f"{quoted(n)} is named twice", flat.file) for n in addresses if addresses[n] > 1
+    ]
+    refuse([*_unknown_addresses(flat, addresses), *twice])
+
+
+def value_at(flat: Flat, bound: Bound, name: str) -> float:
+    """The value of the parameter that a change would name, or NaN if that is not one number."""
+    address = _address(name)
+    value: Any = next((v for each, v in bound.values.items() if each.address == address), None)
+    path, _, key = address.rpartition(".")
+    if value is None and (block := bound.blocks[flat.index[path]]):
+        value = block.values[key]
+    return (
+        float(np.ravel(value)[0])
+        if isinstance(value, Real | np.ndarray) and np.size(value) == 1
+        else math.nan
+    )
 
 
 def _address(name: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -10,7 +11,7 @@ from loopwright.compiler.flatten import flatten
 from loopwright.compiler.pipeline import Analysed, analyse
 from loopwright.compiler.timing import evaluate_timing, no_stop
 from loopwright.errors import Problem
-from loopwright.expressions.settings import as_array
+from loopwright.expressions.settings import Setting, as_array
 from loopwright.model.block import Block
 from loopwright.model.diagram import Diagram, Simulation
 from loopwright.model.parameters import Signal
@@ -40,7 +41,7 @@ class Report:
     """The top-level parameters' values."""
 
 
-def check(diagram: Diagram) -> Report:
+def check(diagram: Diagram, *, parameters: Mapping[str, Setting] | None = None) -> Report:
     """Find every problem that would keep a diagram from running.
 
     A diagram with Inports and no `[simulation]` is taken to be a subsystem, which needs neither a
@@ -48,7 +49,7 @@ def check(diagram: Diagram) -> Report:
     """
     problems: list[Problem] = []
     flat = flatten(diagram, problems)
-    analysed = analyse(flat, bind(flat, {}, problems), problems)
+    analysed = analyse(flat, bind(flat, parameters or {}, problems), problems)
     has_inports = any(isinstance(block, Inport) for block in diagram.blocks.values())
     if not (has_inports and flat.simulation == Simulation()):
         evaluate_timing(flat, analysed.bound, analysed.needs_solver, problems)
@@ -69,8 +70,8 @@ def check(diagram: Diagram) -> Report:
         if bound is not None
     }
     values = analysed.bound.values
-    parameters = {n: as_array(values[d]) for n, d in flat.top.definitions.items() if d in values}
-    return Report(tuple(dict.fromkeys(problems)), ports, evaluated, parameters)
+    top = {n: as_array(values[d]) for n, d in flat.top.definitions.items() if d in values}
+    return Report(tuple(dict.fromkeys(problems)), ports, evaluated, top)
 
 
 def _describe(analysed: Analysed, nodes: list[int]) -> PortReport:

@@ -18,12 +18,19 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     A link is followed, and an existing file keeps its permissions. A fault of the file system
     becomes a `ModelError` that names the file.
     """
-    try:
+    with writing(path):
         if Path(path).exists() and not Path(path).is_file():
             with Path(path).open("wb") as device:
                 yield device
         else:
             yield from _by_draft(Path(os.path.realpath(path)))
+
+
+@contextmanager
+def writing(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turn a fault of the file system into a `ModelError` that names the file."""
+    try:
+        yield
     except BrokenPipeError:
         raise
     except OSError as error:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from loopwright.errors import ModelError, quoted, suggestion
+from loopwright.expressions.parser import normal
 from loopwright.expressions.settings import Setting
 from loopwright.model.block import Block
 from loopwright.model.structural import Subsystem
@@ -70,6 +71,24 @@ class Diagram:
     def change(self, path: str, /, **settings: Any) -> None:
         """Give the block at a path other settings. None takes a setting away."""
         self._put(path, self[path].replace(**settings))
+
+    def set_parameters(self, parameters: Mapping[str, Setting]) -> None:
+        """Write in values that are named as for a run: ``name``, or ``path.key``.
+
+        If one is refused, none is written. What is inside a subsystem's file cannot be reached.
+        """
+        twin = self.copy()
+        for address, setting in parameters.items():
+            path, dot, key = address.rpartition(".")
+            block = twin[path] if dot else None
+            if block is not None and not isinstance(block, Subsystem):
+                twin.change(path, **{key: setting})
+                continue
+            table = dict(block.parameters) if block else twin.parameters
+            table[next((name for name in table if normal(name) == normal(key)), key)] = setting
+            if block is not None:
+                twin.change(path, parameters=table)
+        self.parameters, self.blocks = twin.parameters, twin.blocks
 
     def copy(self) -> Diagram:
         """A copy that later edits do not reach. It is quick, because blocks are shared."""

@@ -9,13 +9,15 @@ from typing import Any
 
 from loopwright.compiler.bind import Bound, bind
 from loopwright.compiler.flatten import Flat, flatten
-from loopwright.compiler.pipeline import analyse, build_system
+from loopwright.compiler.pipeline import Analysed, analyse, build_system
 from loopwright.compiler.system import Port
 from loopwright.compiler.timing import Timing, evaluate_timing
 from loopwright.errors import Problem, refuse
 from loopwright.model.diagram import Diagram
 from loopwright.running.engine import Engine
 from loopwright.running.result import Channel
+
+_MOST_VARIANTS = 16
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,14 @@ class Build:
         cls, flat: Flat, bound: Bound, probes: tuple[str, ...], problems: list[Problem]
     ) -> Build:
         """Compile a diagram whose values are known."""
-        analysed = analyse(flat, bound, problems)
+        return cls.of_analysed(analyse(flat, bound, problems), probes, problems)
+
+    @classmethod
+    def of_analysed(
+        cls, analysed: Analysed, probes: tuple[str, ...], problems: list[Problem]
+    ) -> Build:
+        """Compile a diagram that has been traced."""
+        flat, bound = analysed.flat, analysed.bound
         timing = evaluate_timing(flat, bound, analysed.needs_solver, problems)
         refuse(problems)
         engine = Engine(build_system(analysed, probes), timing.solver, len(bound.parameters))
@@ -78,13 +87,33 @@ class Build:
     @cached_property
     def inputs(self) -> tuple[Channel, ...]:
         """The top-level Inports."""
-        return _channels(self.engine.system.inputs)
+        return channels_of(self.engine.system.inputs)
 
     @cached_property
     def outputs(self) -> tuple[Channel, ...]:
         """The recorded signals."""
-        return _channels(self.engine.system.outputs)
+        return channels_of(self.engine.system.outputs)
 
 
-def _channels(ports: Sequence[Port]) -> tuple[Channel, ...]:
+class Variants:
+    """The builds of one diagram for other parameters. The last few structures are kept."""
+
+    def __init__(self, base: Build) -> None:
+        self.base = base
+        self._others: tuple[Build, ...] = ()
+
+    def build(self, parameters: Mapping[str, Any]) -> Build:
+        """It is compiled only if no code that is kept serves."""
+        base = self.base
+        bound = base.rebound(parameters)
+        for known in (base, *self._others):
+            if build := known.with_values(bound):
+                return build
+        build = Build.compile(base.flat, bound, base.probes, [])
+        self._others = build, *self._others[: _MOST_VARIANTS - 1]
+        return build
+
+
+def channels_of(ports: Sequence[Port]) -> tuple[Channel, ...]:
+    """Ports as the public sees them."""
     return tuple(Channel(p.name, p.path, len(p.nodes), p.unit, p.labels) for p in ports)

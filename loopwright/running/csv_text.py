@@ -12,10 +12,17 @@ _NUMBERS_AT_ONCE = 50_000
 
 
 def csv_header(columns: Sequence[str]) -> bytes:
-    """The first line. A name that a spreadsheet would run as a formula gets an apostrophe."""
+    """The first line of a recording."""
+    return csv_line(["time", *columns])
+
+
+def csv_line(cells: Sequence[str | float]) -> bytes:
+    """One line. Text that a spreadsheet would run as a formula gets an apostrophe."""
     line = io.StringIO()
-    names = ("'" + name if name.startswith(tuple("=+-@")) else name for name in columns)
-    csv.writer(line, lineterminator="\n").writerow(["time", *names])
+    csv.writer(line, lineterminator="\n").writerow(
+        "'" + cell if isinstance(cell, str) and cell.startswith(tuple("=+-@")) else cell
+        for cell in cells
+    )
     return line.getvalue().encode()
 
 

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from loopwright.backend.memory import FIRST_BLOCK_CLOCK, RECORD_CLOCK, STEP_CLOCK, Status
 from loopwright.backend.native import HostFunction, NativeCode
 from loopwright.backend.program import GROWING
-from loopwright.backend.schedule import write_schedule
+from loopwright.backend.schedule import Schedule, write_schedule
 from loopwright.compiler.bind import Clock
 from loopwright.compiler.system import System
 from loopwright.compiler.timing import Timing
 
 # A call into native code runs about this many statements: some tens of milliseconds at the most.
 _STATEMENTS_PER_CALL = 20_000_000
+CACHE_LINE = 8
 _FIRST_SEGMENTS = 256
 _NO_HOST = HostFunction()
 
@@ -26,11 +27,12 @@ class Engine:
     """The code for a system. It never changes, so any number of runs may use it at once."""
 
     def __init__(self, system: System, solver: str | None, parameter_count: int) -> None:
-        self.system = system
-        self.schedule = write_schedule(system, solver, parameter_count)
-        self.layout = self.schedule.program.layout()
+        self._describe(system, write_schedule(system, solver, parameter_count))
         self.code = NativeCode(self.schedule.program)
-        self.instants_per_call = max(1, _STATEMENTS_PER_CALL // self.schedule.cost)
+
+    def _describe(self, system: System, schedule: Schedule) -> None:
+        self.system, self.schedule, self.layout = system, schedule, schedule.program.layout()
+        self.instants_per_call = max(1, _STATEMENTS_PER_CALL // schedule.cost)
 
 
 class Workspace:
@@ -39,7 +41,7 @@ class Workspace:
     def __init__(self, engine: Engine, timing: Timing, step: Fraction | None, scale: float) -> None:
         """`scale` is about how long the run is, which sets what is a long step or a short one."""
         self.engine = engine
-        self._adopt(np.zeros(max(place.stop for place in engine.layout.values())))
+        self._adopt(aligned_zeros(max(place.stop for place in engine.layout.values())))
         self._set_clock(STEP_CLOCK, Clock(step) if step else None)
         self._set_clock(RECORD_CLOCK, Clock(timing.record) if timing.record else None)
         for number, clock in enumerate(engine.system.distinct_clocks, FIRST_BLOCK_CLOCK):
@@ -120,3 +122,9 @@ class Workspace:
         self["offset"][number] = clock.offset * scale
         self["scale"][number] = scale
         self["next_tick"][number] = clock.offset
+
+
+def aligned_zeros(count: int) -> NDArray[np.float64]:
+    """Memory that starts at a cache line, which vector loads are quickest from."""
+    cells = np.zeros(count + CACHE_LINE)
+    return cells[-cells.ctypes.data // cells.itemsize % CACHE_LINE :][:count]

@@ -1,14 +1,11 @@
 """Figures of recorded signals. They need no display."""
 
-import os
 from collections.abc import Sequence
-from pathlib import Path
 
-from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from loopwright.errors import ModelError
-from loopwright.files.atomic import whole_file
 from loopwright.running.result import Result
 
 _MOST_PANELS = 24
@@ -40,16 +37,21 @@ def draw(result: Result, signals: Sequence[str]) -> Figure:
     return figure
 
 
-def figure_format(path: str | os.PathLike[str]) -> str:
-    """The image format that a file's name asks for."""
-    suffix = Path(path).suffix.lower().removeprefix(".")
-    if suffix == "pgf" or suffix not in FigureCanvasBase.get_supported_filetypes():
-        raise ModelError("a figure's name must end in .png, .svg or .pdf", file=Path(path))
-    return suffix
+def panels_of(count: int, columns: int) -> tuple[Figure, list[Axes]]:
+    """A figure with panels in rows. One that is left over gets a whole row."""
+    if count > _MOST_PANELS:
+        raise ModelError(f"a figure holds {_MOST_PANELS} panels at the most, not {count}")
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(5 + 2.6 * columns, 1.4 + 3 * rows), layout="constrained")
+    cells = figure.add_gridspec(rows, columns)
+    panels = [figure.add_subplot(cells[k]) for k in range(count - 1)]
+    panels.append(figure.add_subplot(cells[count - 1 :]))
+    for panel in panels:
+        panel.grid(alpha=0.3)
+    return figure, panels
 
 
-def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """Write a figure whole or not at all."""
-    image_format = figure_format(path)
-    with whole_file(path) as stream:
-        figure.savefig(stream, format=image_format, dpi=130)
+def literal(name: str) -> str:
+    """A user's name as a label that Matplotlib does not take for a formula."""
+    return name.replace("$", r"\$")

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from loopwright.errors import Problem, quoted, suggestion
 from loopwright.files.atomic import whole_file
+from loopwright.files.images import save_figure
 from loopwright.running.array_files import write_mat, write_npz
 from loopwright.running.csv_text import csv_header, csv_rows
 
@@ -109,9 +110,6 @@ class Result(Mapping[str, NDArray[np.float64]]):
         self, path: str | os.PathLike[str] | None = None, *, signals: Sequence[str] | None = None
     ) -> Figure:
         """A Matplotlib figure with one panel a signal, which is saved if there is a `path`."""
-        from loopwright.running.figures import draw, save_figure
+        from loopwright.running.figures import draw
 
-        figure = draw(self, list(self) if signals is None else signals)
-        if path is not None:
-            save_figure(figure, path)
-        return figure
+        return save_figure(draw(self, list(self) if signals is None else signals), path)

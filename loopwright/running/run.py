@@ -175,13 +175,19 @@ class Run:
         self._call("interrupt")
         if inputs:
             self.set_inputs(inputs)
+        return self._step(span, None)
+
+    def _step(
+        self, span: Fraction, progress: Callable[[float, float], None] | None
+    ) -> dict[str, Any]:
         if float(self._exact_time) != self.time:
             self._exact_time = rational(self.time)
         self._exact_time += span
         end = float(self._exact_time)
         self._workspace.set(cut=end, pause=end, record_ticks=0, record_all=0, row=0, capacity=1)
         while self._go(None) is Status.BUSY:
-            pass
+            if progress is not None:
+                progress(self.time, end)
         self._finished |= self.time * (1 + SAME_INSTANT) >= self.stop
         return self.outputs
 

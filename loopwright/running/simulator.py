@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from loopwright.expressions.settings import Setting
 from loopwright.model.diagram import Diagram
-from loopwright.running.build import Build
+from loopwright.running.build import Build, Variants
 from loopwright.running.result import Channel, Result
 from loopwright.running.run import Run
 
@@ -35,8 +35,7 @@ class Simulator:
         self._build: Build = Build.of(
             diagram, parameters or {}, probes, reuse._build if reuse else None
         )
-        self._variant = self._build
-        """The last build for parameters that changed the structure."""
+        self._variants = Variants(self._build)
 
     @property
     def inputs(self) -> tuple[Channel, ...]:
@@ -74,15 +73,7 @@ class Simulator:
 
         None stands for the diagram's own stop time.
         """
-        run = Run(self._with(parameters) if parameters else self._build, stop)
+        run = Run(self._variants.build(parameters) if parameters else self._build, stop)
         if inputs:
             run.set_inputs(inputs)
         return run
-
-    def _with(self, parameters: Mapping[str, Setting]) -> Build:
-        base = self._build
-        bound = base.rebound(parameters)
-        build = base.with_values(bound) or self._variant.with_values(bound)
-        if build is None:
-            self._variant = build = Build.compile(base.flat, bound, base.probes, [])
-        return build

@@ -1,0 +1,186 @@
+"""`loopwright measure`, `sweep` and `tune`."""
+
+import math
+import signal
+import sys
+import threading
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from loopwright.command.options import assignments, diagram_of
+from loopwright.command.terminal import print_table, progress_bar
+from loopwright.design.measuring import measure
+from loopwright.design.sweeping import sweep
+from loopwright.design.table import Sweep, csv_lines
+from loopwright.design.tuning import Tuning, tune
+from loopwright.errors import ModelError, RunError
+from loopwright.files.bundled import bundled_models, resolved
+from loopwright.files.reader import load
+from loopwright.files.writer import save
+from loopwright.model.diagram import Diagram
+
+_MOST_ROWS_SHOWN, _MOST_FAILURES_SHOWN = 40, 3
+
+
+def measure_run(options: Namespace) -> None:
+    """Print the metrics of one run."""
+    diagram, changes = diagram_of(options), assignments(options.set, "--set")
+    with progress_bar(options.model) as progress:
+        found = measure(diagram, options.metric, parameters=changes, progress=progress)
+    for metric, value in found.items():
+        print(f"{metric} = {value!r}")
+    if options.plot is not None:
+        found.plot(options.plot)
+
+
+def run_sweep(options: Namespace) -> None:
+    """Ctrl-C ends it with the rows that have finished."""
+    diagram, vary = diagram_of(options), assignments(options.vary, "--vary", once=True)
+    if options.kind is not None:
+        from loopwright.design.figures import require_kind
+        from loopwright.design.plan import plan_runs
+
+        if options.plot is None:
+            raise ModelError("--kind chooses the figure of --plot; name a file for it")
+        grid = len(plan_runs(vary, options.runs).grid)
+        require_kind(options.kind, grid, len(vary) - grid, len(options.envelope))
+    with _cancelling() as cancel, progress_bar(options.model) as progress:
+        result = sweep(
+            diagram,
+            vary,
+            options.metric,
+            parameters=assignments(options.set, "--set"),
+            runs=options.runs,
+            seed=options.seed,
+            latin=options.latin,
+            envelopes=options.envelope,
+            jobs=options.jobs,
+            scheduler=options.scheduler,
+            out=None if options.out == "-" else options.out,
+            resume=options.resume,
+            progress=progress,
+            cancel=cancel,
+        )
+    if options.out == "-":
+        sys.stdout.buffer.writelines(csv_lines(result))
+    elif options.out is None:
+        _show_sweep(result)
+    _list_failures(result)
+    if not result.complete:
+        if options.out not in (None, "-"):
+            kept = f"{len(result):,} rows are in {options.out}; the same command goes on from there"
+            print(kept, file=sys.stderr)
+        raise KeyboardInterrupt
+    if options.plot is not None:
+        result.plot(options.plot, kind=options.kind)
+    if len(result.failures) == len(result):
+        raise RunError("every run failed", file=diagram.path)
+
+
+def run_tuning(options: Namespace) -> None:
+    """Ctrl-C ends it with the best so far, which is not written."""
+    diagram, bounds = diagram_of(options), assignments(options.vary, "--vary", once=True)
+    changes = assignments(options.set, "--set")
+    original, target = load(options.model), _write_target(options, diagram)
+    if target is not None:
+        original.copy().set_parameters({**changes, **dict.fromkeys(bounds, 0)})
+    with _cancelling() as cancel, progress_bar(options.model) as progress:
+        tuning = tune(
+            diagram,
+            bounds,
+            options.minimise,
+            limits=options.limit,
+            plants=assignments(options.worst_of, "--worst-of", once=True),
+            parameters=changes,
+            generations=options.generations,
+            seed=options.seed,
+            jobs=options.jobs,
+            scheduler=options.scheduler,
+            progress=progress,
+            cancel=cancel,
+        )
+    _show_tuning(tuning)
+    if cancel.is_set():
+        raise KeyboardInterrupt
+    if options.plot is not None:
+        tuning.plot(options.plot)
+    if not tuning.within_limits:
+        raise RunError(
+            "nothing that was tried keeps the limits; the nearest is shown", file=diagram.path
+        )
+    if target is not None:
+        latest = load(options.model)
+        latest.set_parameters(tuning.parameters)
+        save(latest, target)
+        print(f"Wrote {', '.join(tuning.parameters)} to {target}")
+
+
+def _write_target(options: Namespace, diagram: Diagram) -> Path | None:
+    if options.write is None:
+        return None
+    target = Path(options.write or diagram.path or "")
+    if resolved(target) in bundled_models().values():
+        raise ModelError("this is a bundled model; give --write the name of a copy", file=target)
+    if not resolved(target).parent.is_dir():
+        raise ModelError("cannot write the file: there is no such folder", file=target)
+    return target
+
+
+@contextmanager
+def _cancelling() -> Iterator[threading.Event]:
+    """The first Ctrl-C sets the event. A second does not wait."""
+    cancel = threading.Event()
+
+    def handle(*_: object) -> None:
+        if cancel.is_set():
+            raise KeyboardInterrupt
+        cancel.set()
+
+    handlers = {each: signal.signal(each, handle) for each in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield cancel
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+def _show_sweep(result: Sweep) -> None:
+    if len(result) <= _MOST_ROWS_SHOWN:
+        rows = [["failed" if math.isnan(x) else f"{x:.6g}" for x in row.values()] for row in result]
+        headings = [*result.parameters, *result.metrics]
+        return print_table(headings, rows, numbers=len(headings))
+    summary = []
+    for metric in result.metrics if len(result.failures) < len(result) else ():
+        values = result[metric]
+        figures = np.nanmin(values), np.nanmedian(values), np.nanmax(values)
+        places = (result.settings(int(pick(values))) for pick in (np.nanargmin, np.nanargmax))
+        at = ["\n".join(f"{name} = {x:.6g}" for name, x in each.items()) for each in places]
+        summary.append((metric, *(f"{figure:.6g}" for figure in figures), *at))
+    print_table(("metric", "least", "median", "greatest", "least at", "greatest at"), summary)
+    return print(f"{len(result):,} runs. --out and --plot save them.")
+
+
+def _list_failures(result: Sweep) -> None:
+    if result.failures:
+        print(f"note: {len(result.failures):,} of {len(result):,} runs failed", file=sys.stderr)
+    for row, reason in list(result.failures.items())[:_MOST_FAILURES_SHOWN]:
+        values = ", ".join(f"{name} = {x:g}" for name, x in result.settings(row).items())
+        print(f"note: with {values}: {reason}", file=sys.stderr)
+
+
+def _show_tuning(tuning: Tuning) -> None:
+    def limit(name: str) -> str:
+        low, high = tuning.limits.get(name, (-math.inf, math.inf))
+        return ", ".join(
+            f"{sign} {x:.6g}" for sign, x in (("≥", low), ("≤", high)) if math.isfinite(x)
+        )
+
+    rows = [
+        (name, f"{tuning.before[name]:.6g}", f"{value:.6g}", limit(name))
+        for name, value in (tuning.parameters | tuning.metrics).items()
+    ]
+    print_table(("", "before", "tuned", "limit"), rows, numbers=3)

@@ -1,0 +1,50 @@
+"""What the subcommands that run a diagram read from their flags alike."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+
+from loopwright.errors import ModelError, Problem, quoted
+from loopwright.files.bundled import resolved
+from loopwright.files.images import figure_format
+from loopwright.files.reader import load
+from loopwright.model.diagram import Diagram
+
+SIMULATION_FLAGS = ("stop", "solver", "step", "record")
+
+
+def diagram_of(options: Namespace) -> Diagram:
+    """The model, with the flags that replace its `[simulation]` keys. Outputs are checked too."""
+    if getattr(options, "plot", None) is not None:
+        figure_format(options.plot)
+    diagram = load(options.model)
+    for key in SIMULATION_FLAGS:
+        if getattr(options, key, None) is not None:
+            setattr(diagram.simulation, key, getattr(options, key))
+    for flag in ("out", "plot"):
+        target = getattr(options, flag, None)
+        if target and diagram.path and resolved(Path(target)) == resolved(diagram.path):
+            raise ModelError(f"--{flag} would overwrite the diagram", file=diagram.path)
+        if target and not resolved(Path(target)).parent.is_dir():
+            raise ModelError("cannot write the file: there is no such folder", file=Path(target))
+    return diagram
+
+
+def assignments(texts: Iterable[str], flag: str, once: bool = False) -> dict[str, str]:
+    """NAME=VALUE flags. The last for a name counts, unless each must be named only `once`."""
+    found: dict[str, str] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals):
+            raise ModelError(f"{flag} takes NAME=VALUE, not {quoted(text)}")
+        if once and name in found:
+            raise ModelError(f"{flag} names {quoted(name)} twice")
+        found[name] = value
+    return found
+
+
+def print_notes(notes: Iterable[Problem], lead: str = "note") -> None:
+    """Remarks go to standard error."""
+    for note in notes:
+        print(f"{lead}: {note}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Design by many runs: metrics, sweeps and tuning."""

@@ -1,0 +1,232 @@
+"""Figures of sweeps and searches. They need no display."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from loopwright.errors import ModelError, quoted, suggestion
+from loopwright.running.figures import draw, literal, panels_of
+
+if TYPE_CHECKING:
+    from loopwright.design.metrics import Metric, Numbers
+    from loopwright.design.table import Sweep
+    from loopwright.design.tuning import Tuning
+    from loopwright.running.result import Result
+
+_MOST_IN_A_LEGEND = 10
+_FAILED = "#d23c3c"
+
+
+def suited_kind(grid: int, random: int) -> str:
+    """The plot for so many parameters of each sort."""
+    return "histogram" if random else {1: "curve", 2: "heatmap"}.get(grid, "scatter")
+
+
+def require_kind(kind: str, grid: int, random: int, envelopes: int) -> None:
+    """Refuse a plot that such a sweep cannot have."""
+    kinds = (*_DRAWERS, "scatter", "envelope")
+    if kind not in kinds:
+        raise ModelError(f"there is no plot {quoted(kind)}{suggestion(kind, kinds)}")
+    if kind == "heatmap" and grid != 2:
+        raise ModelError("a heat map needs a grid of two parameters")
+    if kind == "curve" and not grid:
+        raise ModelError("a curve needs a parameter on a grid; try a scatter plot")
+    if kind == "envelope" and not envelopes:
+        raise ModelError("the sweep kept no envelope; name a signal for one")
+
+
+def draw_sweep(sweep: Sweep, kind: str | None, metric: str | None) -> Figure:
+    """One panel a metric, or an envelope."""
+    counts = len(sweep.grid), len(sweep.parameters) - len(sweep.grid)
+    if metric is not None and metric not in sweep.metrics:
+        raise ModelError(f"there is no metric {quoted(metric)}{suggestion(metric, sweep.metrics)}")
+    metrics = sweep.metrics if metric is None else (metric,)
+    chosen = kind or (suited_kind(*counts) if metrics else "envelope")
+    require_kind(chosen, *counts, len(sweep.envelopes))
+    with_envelopes = list(sweep.envelopes) if kind in (None, "envelope") and not metric else []
+    if chosen == "scatter":
+        return _scatter(sweep, metrics)
+    metrics, with_envelopes = (
+        ((), list(sweep.envelopes)) if chosen == "envelope" else (metrics, with_envelopes)
+    )
+    figure, panels = panels_of(
+        len(metrics) + len(with_envelopes), columns=1 if chosen == "envelope" else 2
+    )
+    for panel, name in zip(panels, metrics, strict=False):
+        _DRAWERS[chosen](panel, sweep, name)
+    for panel, signal in zip(panels[len(metrics) :], with_envelopes, strict=True):
+        envelope = sweep.envelopes[signal]
+        panel.stairs(envelope.high, envelope.time, baseline=envelope.low, fill=True, alpha=0.45)
+        for edge in (envelope.low, envelope.high):
+            panel.stairs(edge, envelope.time, baseline=None, color="C0", linewidth=0.8)
+        panel.use_sticky_edges = False
+        panel.margins(x=0)
+        panel.set(xlabel="time (s)", ylabel=literal(f"{signal}, over all runs"))
+    return figure
+
+
+def _groups(sweep: Sweep, names: list[str]) -> list[tuple[str, np.ndarray]]:
+    """The rows of each combination of some parameters, with a label."""
+    if not names or not len(sweep):
+        return [("", np.ones(len(sweep), bool))]
+    points, which = np.unique([sweep[name] for name in names], axis=1, return_inverse=True)
+    return [
+        (literal(", ".join(f"{n} = {v:g}" for n, v in zip(names, point, strict=True))), which == k)
+        for k, point in enumerate(points.T)
+    ]
+
+
+def _legend(panel: Axes) -> None:
+    if 0 < len(panel.get_legend_handles_labels()[1]) <= _MOST_IN_A_LEGEND:
+        panel.legend(fontsize="small")
+
+
+def _spans_decades(values: Numbers) -> bool:
+    finite = values[np.isfinite(values)]
+    return bool(len(finite) and finite.min() > 0 and finite.max() > 100 * finite.min())
+
+
+def _mark_failures(panel: Axes, x: Numbers) -> None:
+    if len(x):
+        along_top = panel.get_xaxis_transform()
+        panel.plot(
+            x, np.full(len(x), 0.97), "x", color=_FAILED, transform=along_top, label="failed"
+        )
+
+
+def _curve(panel: Axes, sweep: Sweep, metric: str) -> None:
+    across = max(sweep.grid, key=lambda name: len(sweep.grid[name]))
+    joined = len(sweep.grid) == len(sweep.parameters)
+    x, y = sweep[across], sweep[metric]
+    for label, rows in _groups(sweep, [name for name in sweep.grid if name != across]):
+        order = np.argsort(x[rows], kind="stable")
+        style = ".-" if joined else "."
+        panel.plot(x[rows][order], y[rows][order], style, markersize=4, linewidth=1.2, label=label)
+    _mark_failures(panel, x[np.isnan(y)])
+    panel.set(xlabel=literal(across), ylabel=literal(metric))
+    panel.set(
+        xscale="log" if _is_geometric(x) else "linear",
+        yscale="log" if _spans_decades(y) else "linear",
+    )
+    _legend(panel)
+
+
+def _is_geometric(values: Numbers) -> bool:
+    distinct = np.unique(values)
+    if len(distinct) < 3 or distinct[0] <= 0:
+        return False
+    return bool(np.allclose(np.diff(np.log(distinct), 2), 0, atol=1e-9))
+
+
+def _heat_map(panel: Axes, sweep: Sweep, metric: str) -> None:
+    (across, xs), (up, ys) = ((name, np.unique(axis)) for name, axis in sweep.grid.items())
+    cells = np.full((len(ys), len(xs)), -np.inf)
+    places = np.searchsorted(ys, sweep[up]), np.searchsorted(xs, sweep[across])
+    with np.errstate(invalid="ignore"):
+        np.maximum.at(cells, places, sweep[metric])
+    norm = LogNorm() if _spans_decades(cells) else None
+    mesh = panel.pcolormesh(xs, ys, np.ma.masked_invalid(cells), shading="nearest", norm=norm)
+    worst = "" if len(sweep.parameters) == 2 else ", the greatest"
+    panel.figure.colorbar(mesh, ax=panel, label=literal(metric + worst))
+    failed = np.isnan(sweep[metric])
+    if failed.any():
+        panel.plot(sweep[across][failed], sweep[up][failed], "x", color=_FAILED, label="failed")
+    panel.set(xlabel=literal(across), ylabel=literal(up))
+    panel.grid(False)
+    _legend(panel)
+
+
+def _histogram(panel: Axes, sweep: Sweep, metric: str) -> None:
+    values = sweep[metric]
+    finite, by_decades = np.isfinite(values), _spans_decades(values)
+    scaled = np.log10(values[finite]) if by_decades else values[finite]
+    low, high = (scaled.min(), scaled.max()) if len(scaled) else (0, 1)
+    margin = 0 if high - low > 1e-9 * abs(high) else max(0.5, abs(high) * 1e-3)
+    edges = np.linspace(low - margin, high + margin, int(np.clip(2 * len(scaled) ** 0.5, 6, 61)))
+    groups = _groups(sweep, list(sweep.grid) if len(sweep.grid) < len(sweep.parameters) else [])
+    for label, rows in groups if len(groups) <= _MOST_IN_A_LEGEND else _groups(sweep, []):
+        counts, _ = np.histogram(scaled[rows[finite]], edges)
+        panel.stairs(counts, 10**edges if by_decades else edges, fill=True, alpha=0.65, label=label)
+    left_out = f" ({np.count_nonzero(~finite)} failed or infinite)" * (not finite.all())
+    panel.set(
+        xlabel=literal(metric), ylabel="runs" + left_out, xscale="log" if by_decades else "linear"
+    )
+    _legend(panel)
+
+
+def _scatter(sweep: Sweep, metrics: tuple[str, ...]) -> Figure:
+    pairs = [(metric, name) for metric in metrics for name in sweep.parameters]
+    figure, panels = panels_of(len(pairs), columns=min(len(sweep.parameters), 3))
+    for panel, (metric, name) in zip(panels, pairs, strict=True):
+        panel.plot(sweep[name], sweep[metric], ".", markersize=3)
+        _mark_failures(panel, sweep[name][np.isnan(sweep[metric])])
+        panel.set(xlabel=literal(name), ylabel=literal(metric))
+        panel.set_yscale("log" if _spans_decades(sweep[metric]) else "linear")
+    return figure
+
+
+_DRAWERS = {"curve": _curve, "heatmap": _heat_map, "histogram": _histogram}
+
+
+def draw_tuning(tuning: Tuning) -> Figure:
+    """The minimised metric against the search's progress, each limit, and each parameter."""
+    columns = dict(zip([*tuning.parameters, *tuning.metrics], tuning.tried.T, strict=True))
+    goal, best = next(iter(tuning.metrics)), tuning.parameters | tuning.metrics
+    cost, keeps = columns[goal], np.isfinite(columns[goal])
+    for metric, (low, high) in tuning.limits.items():
+        keeps &= (low <= columns[metric]) & (columns[metric] <= high)
+    others = [name for name in (*tuning.limits, *tuning.parameters) if name != goal]
+    figure, panels = panels_of(1 + len(others), columns=2)
+    for panel, name in zip(panels, [None, *others], strict=True):
+        x = np.arange(len(cost)) if name is None else columns[name]
+        panel.plot(x[keeps], cost[keeps], ".", markersize=3, label="tried")
+        if not keeps.all():
+            panel.plot(
+                x[~keeps], cost[~keeps], ".", color="0.6", markersize=3, label="past a limit"
+            )
+        if name is None:
+            panel.plot(np.fmin.accumulate(np.where(keeps, cost, np.nan)), "C2", label="best so far")
+        else:
+            panel.plot(tuning.before[name], tuning.before[goal], "C1s", label="before")
+            panel.plot(best[name], best[goal], "C2*", markersize=13, label="chosen")
+            for limit in filter(np.isfinite, tuning.limits.get(name, ())):
+                panel.axvline(limit, color=_FAILED, linestyle=":", label="limit")
+            panel.set_xscale("log" if name in tuning.limits and _spans_decades(x) else "linear")
+        panel.set(xlabel=literal(name or "candidate"), ylabel=literal(goal))
+        panel.set_yscale("log" if _spans_decades(cost) else "linear")
+    for panel in panels[:2]:
+        _legend(panel)
+    return figure
+
+
+def draw_measures(result: Result, metrics: Sequence[Metric], values: Mapping[str, float]) -> Figure:
+    """Each signal, with its metrics' windows and values."""
+    signals = list(dict.fromkeys(metric.signal for metric in metrics))
+    figure = draw(result, signals)
+    for panel, signal in zip(figure.axes, signals, strict=True):
+        for number, metric in enumerate((m for m in metrics if m.signal == signal), 1):
+            value, start, end = (
+                values[metric.name],
+                metric.start or 0,
+                metric.end or result.time[-1],
+            )
+            style: dict[str, Any] = {
+                "color": f"C{number}",
+                "label": literal(f"{metric.name} = {value:.4g}"),
+            }
+            if metric.kind in ("rms", "max", "final"):
+                levels = [value] if metric.kind == "final" else [-value, value]
+                panel.hlines(levels, start, end, linestyles="dashed", linewidth=1, **style)
+            elif metric.kind == "settling":
+                panel.axvline(start + value, linestyle="--", linewidth=1, **style)
+            else:
+                whole = metric.start is None and metric.end is None
+                panel.axvspan(start, end, alpha=0 if whole else 0.12, **style)
+        panel.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return figure

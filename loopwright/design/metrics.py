@@ -1,0 +1,199 @@
+"""Figures of merit of a signal, worked out from its rows as they come.
+
+Rows are taken in blocks of a fixed length, and each run's are summed by themselves. A figure's
+bits therefore depend neither on how a run was cut up nor on which runs went with it.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from loopwright.errors import ModelError, quoted, suggestion
+from loopwright.expressions.settings import seconds
+
+Numbers: TypeAlias = NDArray[np.float64]
+Rows: TypeAlias = tuple[Numbers, Numbers]
+"""Times of shape (rows,), and values of shape (runs, rows)."""
+
+KINDS = ("rms", "max", "iae", "itae", "final", "overshoot", "settling", "tv")
+BLOCK_ROWS = 4096
+_OTHER_NAMES = {"settling_time": "settling", "total_variation": "tv"}
+_SLACK = 1e-12
+
+
+@dataclass(frozen=True)
+class Metric:
+    """``KIND:SIGNAL``, or ``KIND:SIGNAL@FROM:TO`` for a window of time."""
+
+    name: str
+    kind: str
+    signal: str
+    start: float | None = None
+    end: float | None = None
+    band: float = 0.02
+
+    @classmethod
+    def parse(cls, text: str, recorded: Collection[str] = ()) -> Metric:
+        """Read a metric. A name that is `recorded` is taken whole, even with an @ in it."""
+        kind, _, signal = (part.strip() for part in str(text).partition(":"))
+        if not signal:
+            raise ModelError(f"a metric is KIND:SIGNAL, such as rms:error, not {quoted(text)}")
+        kind, band = _OTHER_NAMES.get(kind.casefold(), kind.casefold()), cls.band
+        if (percent := re.fullmatch(r"settling([0-9]*\.?[0-9]+)%?", kind)) and float(percent[1]):
+            kind, band = "settling", float(percent[1]) / 100
+        if kind not in KINDS:
+            raise ModelError(f"there is no metric {quoted(kind)}{suggestion(kind, KINDS)}")
+        if signal in recorded or "@" not in signal:
+            return cls(text, kind, signal, band=band)
+        signal, _, window = signal.rpartition("@")
+        return cls(text, kind, signal.strip(), *_window(text, window), band)
+
+    def require_within(self, stop: float) -> None:
+        """Refuse a window that a run of this length does not fill."""
+        if max(self.start or 0, self.end or 0) > stop * (1 + _SLACK):
+            raise ModelError(f"{quoted(self.name)} reaches past the run's end, at {stop:g} s")
+
+
+def not_a_scalar(signal: str, width: int) -> ModelError:
+    """The error for a metric of a vector."""
+    return ModelError(f"{quoted(signal)} has {width} elements; choose one, as {signal}[0]")
+
+
+def _window(metric: str, window: str) -> tuple[float | None, float | None]:
+    try:
+        start, end = (
+            float(seconds(edge, {}, zero=True)) if edge.strip() else None
+            for edge in window.split(":")
+        )
+    except (ModelError, ValueError):
+        message = f"the window of {quoted(metric)} should be @FROM:TO in seconds, such as @10:60"
+        raise ModelError(message) from None
+    if end is not None and end <= (start or 0):
+        raise ModelError(f"the window of {quoted(metric)} ends before it begins")
+    return start, end
+
+
+class Gauge:
+    """Takes the rows of one signal in one or more runs, in parts of any length."""
+
+    def __init__(self, metric: Metric) -> None:
+        self._metric, self._blocks = metric, _Blocks(metric)
+        self._count = 0
+        self._began, self._ended, self._gaps = 0.0, 0.0, (math.inf, 0.0)
+        self._first = self._last = self._sum = self._area = np.zeros(1)
+        self._low, self._high = np.full(1, math.inf), np.full(1, -math.inf)
+
+    def add(self, time: Numbers, values: Numbers) -> None:
+        """Take the next rows."""
+        for block in self._blocks.of(time, values):
+            self._take(*block)
+
+    def read(self, again: Callable[[], Iterable[Rows]]) -> Numbers:
+        """The figure of each run. Only a settling time looks at the rows `again`."""
+        for block in self._blocks.rest():
+            self._take(*block)
+        if not self._count:
+            raise ModelError(f"no row lies in the window of {quoted(self._metric.name)}")
+        with np.errstate(all="ignore"):
+            match self._metric.kind:
+                case "rms" if self._gaps[1] <= self._gaps[0] * (1 + 1e-6):
+                    return np.sqrt(self._sum / self._count)
+                case "rms":
+                    return np.sqrt(self._area / (self._ended - self._began))
+                case "max":
+                    return np.maximum(np.abs(self._high), np.abs(self._low))
+                case "iae" | "itae":
+                    return self._area
+                case "final":
+                    return self._last
+                case "overshoot":
+                    return self._overshoot()
+                case "settling":
+                    return self._settling(again())
+                case _:
+                    return self._sum
+
+    @np.errstate(all="ignore")
+    def _take(self, time: Numbers, values: Numbers) -> None:
+        """All blocks but the first begin with the last row of the one before."""
+        kind, repeated = self._metric.kind, int(self._count > 0)
+        if not repeated:
+            self._first = values[:, 0].copy()
+            self._began = float(time[0])
+        self._count += len(time) - repeated
+        self._last, self._ended, gaps = values[:, -1].copy(), float(time[-1]), np.diff(time)
+        if kind in ("max", "overshoot", "settling"):
+            self._low = np.minimum(self._low, values.min(axis=1))
+            self._high = np.maximum(self._high, values.max(axis=1))
+        elif kind == "tv":
+            self._sum = self._sum + np.abs(np.diff(values)).sum(axis=1)
+        elif kind != "final":
+            sizes = values * values if kind == "rms" else np.abs(values)
+            weights = (np.append(gaps, 0) + np.append(0, gaps)) / 2
+            if kind == "rms":
+                self._sum = self._sum + sizes[:, repeated:].sum(axis=1)
+                self._gaps = gaps.min(initial=self._gaps[0]), gaps.max(initial=self._gaps[1])
+            sizes *= weights * (time - (self._metric.start or 0)) if kind == "itae" else weights
+            self._area = self._area + sizes.sum(axis=1)
+
+    def _overshoot(self) -> Numbers:
+        change = self._last - self._first
+        above, below = self._high - self._last, self._last - self._low
+        beyond = np.where(change > 0, above, np.where(change < 0, below, above + below))
+        return np.where(beyond > 0, 100 * beyond / np.abs(change), 0.0)
+
+    def _settling(self, rows: Iterable[Rows]) -> Numbers:
+        """When it last comes into the band, on the line between two rows."""
+        final, blocks = self._last[:, np.newaxis], _Blocks(self._metric)
+        band = self._metric.band * np.maximum(self._high - self._last, self._last - self._low)
+        settled, origin = np.zeros(len(final)), self._metric.start or 0
+
+        def look(time: Numbers, values: Numbers) -> None:
+            outside = np.abs(values[:, :-1] - final) > band[:, np.newaxis]
+            for run in np.flatnonzero(outside.any(axis=1)):
+                k = np.flatnonzero(outside[run])[-1]
+                before, after = values[run, k : k + 2] - final[run]
+                share = (before - math.copysign(band[run], before)) / (before - after)
+                settled[run] = time[k] + share * (time[k + 1] - time[k]) - origin
+
+        for part in rows:
+            for block in blocks.of(*part):
+                look(*block)
+        for block in blocks.rest():
+            look(*block)
+        return settled
+
+
+class _Blocks:
+    """Cuts the rows within a metric's window into blocks that overlap by one row."""
+
+    def __init__(self, metric: Metric) -> None:
+        self._from = (metric.start or 0) * (1 - _SLACK)
+        self._to = (metric.end or math.inf) * (1 + _SLACK)
+        self._time, self._values = np.empty(BLOCK_ROWS), np.empty((0, BLOCK_ROWS))
+        self._filled = 0
+
+    def of(self, time: Numbers, values: Numbers) -> Iterator[Rows]:
+        if not len(self._values):
+            self._values = np.empty((len(values), BLOCK_ROWS))
+        first, end = np.searchsorted(time, self._from), np.searchsorted(time, self._to, "right")
+        while first < end:
+            count = min(int(end - first), BLOCK_ROWS - self._filled)
+            source, target = slice(first, first + count), slice(self._filled, self._filled + count)
+            self._time[target], self._values[:, target] = time[source], values[:, source]
+            first, self._filled = first + count, self._filled + count
+            if self._filled == BLOCK_ROWS:
+                yield self._time, self._values
+                self._time[0], self._values[:, 0] = self._time[-1], self._values[:, -1]
+                self._filled = 1
+
+    def rest(self) -> Iterator[Rows]:
+        if self._filled:
+            yield self._time[: self._filled], self._values[:, : self._filled]

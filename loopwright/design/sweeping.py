@@ -1,0 +1,132 @@
+"""Many runs of one diagram, over a grid or over random samples of its parameters."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from loopwright.compiler.bind import require_addresses
+from loopwright.design.bench import Bench, Outcome, Setup
+from loopwright.design.envelope import Envelope, merged
+from loopwright.design.journal import Journal, table_path
+from loopwright.design.parcel import data_files, fingerprint
+from loopwright.design.plan import Plan, plan_runs
+from loopwright.design.pools import Runs, open_pool, outcomes
+from loopwright.design.table import Sweep
+from loopwright.errors import ModelError
+from loopwright.expressions.settings import Setting
+from loopwright.files.bundled import resolved
+from loopwright.model.diagram import Diagram
+
+
+def sweep(
+    diagram: Diagram,
+    vary: Mapping[str, Any],
+    metrics: str | Sequence[str],
+    *,
+    parameters: Mapping[str, Setting] | None = None,
+    runs: int | None = None,
+    seed: int = 0,
+    latin: bool = False,
+    envelopes: str | Sequence[str] = (),
+    jobs: int | None = None,
+    scheduler: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    cancel: threading.Event | None = None,
+) -> Sweep:
+    """Run a diagram for every combination of the values in `vary`, and measure each run.
+
+    `vary` gives each parameter a list of values, a SciPy distribution, or text such as
+    ``"4:12:100"`` or ``"uniform:0.9:1.1"``. The random ones are drawn `runs` times. `scheduler` is
+    the address of a dask.distributed scheduler, or a client. Rows are written to `out` as they
+    finish, and the same sweep later takes up where it was cut off: with `resume=False` it does
+    not, and with `resume=True` it refuses to overwrite the rows of another.
+    """
+    plan, setup = (
+        plan_runs(vary, runs, seed, latin),
+        Setup.of(diagram, parameters, metrics, envelopes),
+    )
+    if not (setup.metrics or setup.envelopes):
+        raise ModelError("name a metric, such as rms:error", file=diagram.path)
+    require_addresses(setup.flat, plan.names)
+    bench = Bench(setup)
+    rows = _Rows(plan, setup.metrics)
+    if resume and out is None:
+        raise ModelError("a sweep resumes from the file that it was writing; name it")
+    with open_pool(bench, jobs, scheduler) as pool:
+        journal = None if out is None else _open_journal(out, bench, rows, resume)
+
+        def go_on() -> bool:
+            if progress is not None:
+                progress(rows.count, len(plan.values))
+            return not (cancel and cancel.is_set())
+
+        left = np.flatnonzero(~rows.done)
+        for batch, outcome in outcomes(pool, plan.names, plan.values, left, go_on):
+            rows.add(batch, outcome)
+            if journal is not None:
+                journal.add(rows.table[batch])
+        go_on()
+    result = rows.result()
+    if out is not None and result.complete:
+        result.to_csv(out)
+        if journal is not None:
+            journal.end()
+    return result
+
+
+class _Rows:
+    def __init__(self, plan: Plan, metrics: tuple[str, ...]) -> None:
+        self.plan, self._metrics = plan, metrics
+        self.table = np.hstack([plan.values, np.full((len(plan.values), len(metrics)), np.nan)])
+        self.done, self.count = np.zeros(len(plan.values), bool), 0
+        self._failures: dict[int, str] = {}
+        self._envelopes: dict[str, Envelope] = {}
+
+    def add(self, runs: Runs, outcome: Outcome) -> None:
+        self.table[runs, len(self.plan.names) :] = outcome.figures
+        self.done[runs], self.count = True, self.count + len(runs)
+        self._failures |= {int(runs[k]): reason for k, reason in outcome.failures.items()}
+        for signal, envelope in outcome.envelopes.items():
+            self._envelopes[signal] = merged(self._envelopes.get(signal), envelope)
+
+    def result(self) -> Sweep:
+        row_of = np.cumsum(self.done) - 1
+        return Sweep(
+            parameters=self.plan.names,
+            metrics=self._metrics,
+            table=self.table[self.done],
+            failures={int(row_of[run]): self._failures[run] for run in sorted(self._failures)},
+            grid=self.plan.grid,
+            envelopes=self._envelopes,
+            complete=bool(self.done.all()),
+        )
+
+
+def _open_journal(
+    out: str | os.PathLike[str], bench: Bench, rows: _Rows, resume: bool | None
+) -> Journal | None:
+    path, setup = table_path(out), bench.setup
+    inputs = [setup.flat.file, *(file for _, file in data_files(bench))]
+    if resolved(path) in map(resolved, filter(None, inputs)):
+        raise ModelError("the sweep reads this file, and would overwrite it", file=path)
+    if path.exists() and not path.is_file():
+        return None
+    journal = Journal(path, rows.plan, setup.metrics, fingerprint(bench))
+    belongs = journal.belongs()
+    if resume and belongs is False:
+        message = "cannot resume: these rows are of another diagram, other values or other metrics"
+        raise ModelError(message, file=path)
+    if resume and belongs and setup.envelopes:
+        raise ModelError("cannot resume an envelope, since traces are not kept", file=path)
+    if belongs and resume is not False and not setup.envelopes:
+        for run, figures in journal.finished():
+            rows.add(np.array([run]), Outcome(np.array([figures])))
+    journal.begin(rows.table[rows.done])
+    return journal

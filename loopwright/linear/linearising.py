@@ -1,0 +1,224 @@
+"""A diagram's linear model, from exact derivatives of its graph."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from loopwright.compiler.pipeline import Analysed, build_system
+from loopwright.compiler.switches import Switches
+from loopwright.design.metrics import Numbers
+from loopwright.errors import ModelError, Problem
+from loopwright.expressions.settings import Setting
+from loopwright.linear.doubts import Doubts
+from loopwright.linear.model import LinearModel
+from loopwright.linear.paths import between, clock_of
+from loopwright.linear.points import analysed_of, describe, held_outputs, moving_states, point_at
+from loopwright.linear.statics import (
+    Point,
+    Static,
+    frozen,
+    key_of,
+    state_names,
+    unchecked,
+    variable,
+)
+from loopwright.linear.trimming import equilibrium
+from loopwright.linear.wires import Scalar, scalars_of, with_taps
+from loopwright.model.diagram import Diagram
+from loopwright.model.structural import Inport, Outport, ports_of
+
+_MOST_VARIABLES = 2000
+
+
+def linearize(
+    diagram: Diagram,
+    inputs: str | Sequence[str] | None = None,
+    outputs: str | Sequence[str] | None = None,
+    *,
+    opened: str | Sequence[str] = (),
+    loop: str | None = None,
+    at: Setting = 0,
+    trim: bool | Mapping[str, Any] = False,
+    levels: Mapping[str, Any] | None = None,
+    guess: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Setting] | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> LinearModel:
+    """The model for small changes about the point that a run reaches at the time `at`.
+
+    An input is a signal added to a wire, and an output is a wire or an Outport. They default to
+    the top-level ports. No change passes along a wire that is `opened`. `loop` gives instead the
+    loop gain L at a wire, such that the closed loop has 1 + L. With `trim`, which may be targets,
+    the point is the equilibrium that `loopwright.trim` finds. `levels` feed the Inports.
+    """
+    analysed = analysed_of(diagram, parameters)
+    file, every_state = analysed.flat.file, inputs is None and outputs is None and loop is None
+    if loop is not None and not (inputs is None and outputs is None):
+        raise ModelError("a loop gain has its wire as input and output; name no others", file=file)
+    if guess and trim is False:
+        raise ModelError("a guess is where trimming sets out from; ask to trim as well", file=file)
+    into, out_of = (
+        scalars_of(
+            analysed, [loop] if loop else ports_of(diagram.blocks, kind) if given is None else given
+        )
+        for given, kind in ((inputs, Inport), (outputs, Outport))
+    )
+    cuts = [*scalars_of(analysed, opened).values(), *(into.values() if loop else ())]
+    for scalar in (*into.values(), *cuts):
+        instance = analysed.flat.instances[scalar.block]
+        if not instance.block.output_ports and instance.is_top_level:
+            message = "only records; name the wire that leads into it"
+            raise ModelError(message, file=instance.file, block=instance.path)
+    if trim is False:
+        point = point_at(analysed, cuts, at, levels, progress)
+    else:
+        point = equilibrium(
+            analysed, cuts, at, levels, {} if trim is True else trim, guess or {}, progress
+        )
+    model = _Linearisation(analysed, point, into, out_of, cuts, every_state).model()
+    return replace(model, C=-model.C + 0.0, D=-model.D + 0.0) if loop else model
+
+
+class _Linearisation:
+    """The variables are the continuous states, the discrete ones, and then the inputs."""
+
+    def __init__(
+        self,
+        plain: Analysed,
+        point: Point,
+        inputs: dict[str, Scalar],
+        outputs: dict[str, Scalar],
+        cuts: list[Scalar],
+        every_state: bool,
+    ) -> None:
+        self._point, self._names = point, (tuple(inputs), tuple(outputs))
+        self._described = describe(build_system(plain, ()), point)
+        self._analysed, leaving = with_taps(plain, list(inputs.values()), cuts)
+        self._system = system = build_system(self._analysed, ())
+        self._graph = graph = system.graph
+
+        def added_to(scalar: Scalar) -> int:
+            return graph.node("input", (), (leaving[scalar].block, scalar.element))
+
+        self._inputs = [added_to(scalar) for scalar in inputs.values()]
+        if len(set(self._inputs)) < len(inputs):
+            raise ModelError("two of the inputs are the same wire", file=plain.flat.file)
+        self._levels = {added_to(scalar): point.values[scalar] for scalar in cuts}
+        self._outputs = [
+            (scalar if scalar in cuts else leaving.get(scalar, scalar)).node(self._analysed)
+            for scalar in outputs.values()
+        ]
+        self._path = self._find_path(every_state)
+        self._clock = clock_of(system, self._path)
+
+    def _find_path(self, every_state: bool) -> set[int]:
+        system = self._system
+        states = [state.node for state in moving_states(system)]
+        path = between(system, self._inputs or states, self._outputs or states)
+        clock = clock_of(system, path)
+        if every_state:
+            flowing = [s.node for s in system.continuous if s.node in set(states)]
+            wider = path | between(system, [*self._inputs, *flowing], [*self._outputs, *flowing])
+            with suppress(ModelError):
+                return wider if clock_of(system, wider) == clock else path
+        return path
+
+    def model(self) -> LinearModel:
+        system, graph, path = self._system, self._graph, self._path
+        stepped, limiter = {state.node for state in system.discrete}, Switches(system)
+        states = [state for state in moving_states(system) if state.node in path]
+        flowing = sum(state.node not in stepped for state in states)
+        names = state_names(system, [graph.nodes[state.node].detail for state in states])
+        at = [self._point.values[key_of(system, state.node)] for state in states]
+        changes = [s.change if s.node in stepped else limiter.limited(s) for s in states]
+        variables = {state.node: variable(graph, k) for k, state in enumerate(states)}
+        for line in system.lines:
+            if (oldest := graph.node("line", (line.lag,), line.key)) in path:
+                first, length = len(names), line.line_length
+                variables[oldest] = variable(graph, first)
+                changes += [*(variable(graph, first + k) for k in range(1, length)), line.value]
+                at += [self._point.values["line", line.key, age] for age in range(length)]
+                stem = f"{system.places[line.key[0]].path}[{line.key[1]}]".removesuffix("[0]")
+                names += [f"{stem}(-{length - age})" for age in range(length)]
+        count = len(names)
+        variables |= {node: variable(graph, count + k) for k, node in enumerate(self._inputs)}
+        at += [self._levels.get(node, 0.0) for node in self._inputs]
+        if len(at) > _MOST_VARIABLES:
+            message = (
+                f"a linear model has up to {_MOST_VARIABLES:,} states and inputs, not {len(at):,}"
+            )
+            raise ModelError(message, file=self._analysed.flat.file)
+
+        fixed = self._fixed([*changes, *self._outputs]) | variables
+        new = dict(fixed)
+        roots = unchecked(graph, [*changes, *self._outputs], new, held=False)
+        between_ticks = unchecked(graph, changes[:flowing], dict(fixed), held=True)
+        doubts = Doubts(self._analysed, system, path, new, len(at))
+        static = Static(
+            self._analysed, system, self._point, len(at), doubts.roots, [*roots, *between_ticks]
+        )
+        notes = list(doubts.notes(lambda x: static(x)[0], np.array(at)))
+        matrix, free = np.split(static(np.array(at))[1] + 0.0, [len(roots)])
+        if not np.isfinite(matrix).all():
+            raise ModelError("a slope is not finite at this point", file=self._analysed.flat.file)
+        if self._clock is not None and flowing:
+            _sample(matrix, free[:, :flowing], float(self._clock.period))
+        return LinearModel(
+            A=matrix[:count, :count],
+            B=matrix[:count, count:],
+            C=matrix[count:, :count],
+            D=matrix[count:, count:],
+            states=tuple(names),
+            inputs=self._names[0],
+            outputs=self._names[1],
+            period=None if self._clock is None else float(self._clock.period),
+            point=self._described,
+            notes=tuple(dict.fromkeys([*notes, *self._remarks(flowing)])),
+        )
+
+    def _fixed(self, roots: list[int]) -> dict[int, int]:
+        """What lies off the path keeps its value at the point."""
+        graph, known = self._graph, self._point.values
+        values = {graph.node("time"): self._point.time}
+        for node in graph.cone(roots):
+            op, _, detail = graph.nodes[node]
+            if op in ("state", "past", "line", "input") and detail[0] != "variable":
+                values[node] = known.get(key_of(self._system, node), 0.0)
+        held = held_outputs(self._analysed).items()
+        values |= {n: known[key] for key, n in held if n not in self._path and key in known}
+        return frozen(graph, values | self._levels)
+
+    def _remarks(self, flowing: int) -> list[Problem]:
+        file, remarks = self._analysed.flat.file, []
+        if self._clock is not None and flowing:
+            remarks.append(
+                f"the model is sampled every {float(self._clock.period):g} s, as its controller "
+                "is: its inputs are held between ticks, and its outputs are read at them"
+            )
+        for nodes, what, port in (
+            (self._inputs, "input", Inport),
+            (self._outputs, "output", Outport),
+        ):
+            if not nodes:
+                remarks.append(f"the model has no {what}; add an {port.__name__}, or name a wire")
+        if self._inputs and self._outputs and self._path.isdisjoint(self._inputs):
+            remarks.append("no input reaches an output")
+        return [Problem(remark, file) for remark in remarks]
+
+
+def _sample(matrix: Numbers, free: Numbers, period: float) -> None:
+    """Turn the rows of derivatives into those of the states one tick later.
+
+    With F the slopes between ticks, x(T) = x + (∫₀ᵀ exp(F·s) ds)·dx/dt holds exactly.
+    """
+    from scipy.linalg import expm
+
+    count = len(free)
+    augmented = np.block([[free, np.eye(count)], [np.zeros((count, 2 * count))]])
+    matrix[:count] = expm(augmented * period)[:count, count:] @ matrix[:count]
+    matrix[:count, :count] += np.eye(count)

@@ -1,0 +1,122 @@
+"""How far a feedback loop is from instability."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from loopwright.design.metrics import Numbers
+
+if TYPE_CHECKING:
+    from loopwright.linear.model import LinearModel
+
+
+@dataclass(frozen=True, kw_only=True)
+class Margins:
+    """Of several crossings, the one nearest to instability. With none, a margin is infinite."""
+
+    gain: float
+    """The factor on the loop gain that brings the loop to the edge. It may be below 1."""
+    gain_frequency: float
+    """Where the phase is −180°, in rad/s."""
+    phase: float
+    """In degrees."""
+    phase_frequency: float
+    """Where the gain is 1, in rad/s."""
+    delay: float
+    """The least dead time that brings the loop to the edge, in seconds."""
+    stable: bool
+    """Whether the closed loop is stable as it is."""
+
+    def __str__(self) -> str:
+        gain = f"{self.gain:.4g} ({20 * math.log10(self.gain):.3g} dB) at {self.gain_frequency:.4g} rad/s"
+        phase = f"{self.phase:.4g}° at {self.phase_frequency:.4g} rad/s"
+        return (
+            f"gain margin {gain if math.isfinite(self.gain) else 'infinite'}; "
+            f"phase margin {phase if math.isfinite(self.phase) else 'infinite'}; "
+            + (
+                f"delay margin {self.delay:.4g} s; "
+                if self.stable and self.delay < math.inf
+                else ""
+            )
+            + f"the closed loop is {'stable' if self.stable else 'NOT stable'}"
+        )
+
+
+def frequencies(model: LinearModel, decades: float, *more: NDArray[np.complex128]) -> Numbers:
+    """Frequencies that reach so far beyond the poles, and crowd round each resonance."""
+    rates = model._rates(np.concatenate([model.poles, *more]))
+    sizes = np.abs(rates) if len(rates) else np.ones(1)
+    low, high = np.log10(sizes.min()) - decades, np.log10(sizes.max()) + decades
+    if model.period is not None:
+        high = math.log10(math.pi / model.period)
+        low = min(low, high - 2)
+    offsets = np.geomspace(0.03, 30, 12)
+    near = [
+        abs(r.imag) + max(abs(r.real), abs(r) * 1e-7) * np.concatenate([-offsets, offsets])
+        for r in rates
+        if r.imag > 10 * abs(r.real)
+    ]
+    grid = np.concatenate([np.logspace(low, high, int(min(60 * (high - low), 1500))), *near])
+    return np.unique(np.clip(grid, 10**low, 10**high))
+
+
+def margins_of(model: LinearModel) -> Margins:
+    """Each crossing is bracketed on a grid, and then found to rounding."""
+    feedthrough = 1 + float(model.D[0, 0])
+    closed = np.linalg.eigvals(model.A - model.B @ model.C / (feedthrough or 1e-300)) + 0j
+    omega = frequencies(model, 4, closed, _zeros(model))
+
+    def gain(w: float) -> complex:
+        return complex(model.frequency_response(w)[0, 0, 0])
+
+    response = model.frequency_response(omega)[:, 0, 0]
+    at_unity = _roots(lambda w: abs(gain(w)) - 1, omega, np.abs(response) - 1)
+    ends = [0.0] if model.period is None else [0.0, math.pi / model.period]
+    on_axis = [*_roots(lambda w: gain(w).imag, omega, response.imag), *ends]
+    gains = {
+        w: 1 / abs(g)
+        for w in on_axis
+        if (g := gain(w)).real < 0 and abs(g.imag) <= 1e-6 * abs(g) and 1e-12 < abs(g) < 1e12
+    }
+    phases = {w: math.degrees(np.angle(-gain(w))) for w in at_unity}
+    gain_at = min(gains, key=lambda w: abs(math.log(gains[w])), default=math.nan)
+    phase_at = min(phases, key=lambda w: abs(phases[w]), default=math.nan)
+    slack = 1e-12 * np.abs(closed).max(initial=0)
+    inside = closed.real < -slack if model.period is None else np.abs(closed) < 1 - 1e-12
+    delays = [math.radians(phase % 360) / w for w, phase in phases.items()]
+    return Margins(
+        gain=gains.get(gain_at, math.inf),
+        gain_frequency=gain_at,
+        phase=phases.get(phase_at, math.inf),
+        phase_frequency=phase_at,
+        delay=min(delays, default=math.inf),
+        stable=bool(feedthrough and inside.all()),
+    )
+
+
+def _zeros(model: LinearModel) -> NDArray[np.complex128]:
+    from scipy.linalg import eigvals
+
+    pencil = np.block([[model.A, model.B], [model.C, model.D]])
+    with np.errstate(all="ignore"):
+        zeros = eigvals(pencil, np.diag([*np.ones(len(model.A)), 0]))
+    return np.asarray(zeros[np.abs(zeros) < 1e6 * np.abs(pencil).max()], dtype=complex)
+
+
+def _roots(function: Callable[[float], float], omega: Numbers, values: Numbers) -> list[float]:
+    from scipy.optimize import brentq
+
+    found = []
+    for k in np.flatnonzero(np.sign(values[:-1]) * np.sign(values[1:]) <= 0):
+        if values[k] or values[k + 1]:
+            try:
+                found.append(brentq(function, omega[k], omega[k + 1], xtol=1e-300, disp=False))
+            except ValueError:  # An undamped pole lies in between.
+                continue
+    return found

@@ -1,0 +1,166 @@
+"""A linear state-space model, and what is read from it."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from loopwright.design.metrics import Numbers
+from loopwright.errors import ModelError, Problem
+from loopwright.files.atomic import whole_file
+from loopwright.files.images import save_figure
+from loopwright.linear.margins import Margins, margins_of
+from loopwright.linear.points import OperatingPoint
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STEP_POINTS, _MOST_TICKS = 1000, 20_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinearModel:
+    """dx/dt = A·x + B·u and y = C·x + D·u, for small changes about `point`.
+
+    With a `period` it is discrete, and A·x + B·u is the state at the next tick.
+    """
+
+    A: Numbers
+    B: Numbers
+    C: Numbers
+    D: Numbers
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    period: float | None
+    point: OperatingPoint
+    notes: tuple[Problem, ...]
+    """Where the model misleads or needs a word, such as a block inside its dead-zone."""
+
+    def __str__(self) -> str:
+        kind = (
+            "Continuous" if self.period is None else f"Discrete, with a period of {self.period:g} s"
+        )
+        lines = [f"{kind}, about t = {self.point.time:g} s"]
+        lines += [
+            f"{key}: {', '.join(getattr(self, key)) or 'none'}"
+            for key in ("inputs", "outputs", "states")
+        ]
+        for key in "ABCD":
+            if (matrix := getattr(self, key)).size:
+                text = np.array2string(
+                    matrix, 200, threshold=400, formatter={"all": "{:>12.6g}".format}
+                )
+                lines.append(f"{key} =\n{text}")
+        poles = (
+            f"{p.real:.6g}" + f" ± {p.imag:.6g}j" * bool(p.imag) for p in self.poles if p.imag >= 0
+        )
+        return "\n".join([*lines, f"poles: {', '.join(poles) or 'none'}"])
+
+    @property
+    def poles(self) -> NDArray[np.complex128]:
+        """The eigenvalues of A."""
+        return np.sort_complex(np.linalg.eigvals(self.A))
+
+    def frequency_response(self, omega: ArrayLike) -> NDArray[np.complex128]:
+        """The gain at frequencies in rad/s, of shape (frequencies, outputs, inputs)."""
+        s = 1j * np.atleast_1d(np.asarray(omega, dtype=float))
+        points = s if self.period is None else np.exp(s * self.period)
+        response, identity = np.empty((len(s), *self.D.shape), complex), np.eye(len(self.A))
+        for k, point in enumerate(points):
+            try:
+                response[k] = self.C @ np.linalg.solve(point * identity - self.A, self.B) + self.D
+            except np.linalg.LinAlgError:
+                response[k] = math.nan
+        return response
+
+    def step_response(self, stop: float | None = None) -> tuple[Numbers, Numbers]:
+        """Times, and the response to a unit step of shape (times, outputs, inputs)."""
+        from scipy.linalg import expm
+
+        (count, width), stop = self.B.shape, stop or self._time_to_settle()
+        whole = np.block([[self.A, self.B], [np.zeros((width, count + width))]])
+        with np.errstate(all="ignore"):
+            if self.period is None:
+                length, move = stop / _STEP_POINTS, expm(whole * (stop / _STEP_POINTS))
+            else:
+                whole[count:, count:] = np.eye(width)
+                ticks = math.ceil(stop / self.period / _MOST_TICKS)
+                length, move = ticks * self.period, np.linalg.matrix_power(whole, ticks)
+            time = np.arange(round(stop / length) + 1) * length
+            state, outputs = np.eye(count + width)[:, count:], []
+            for _ in time:
+                outputs.append(self.C @ state[:count] + self.D)
+                state = move @ state
+        return time, np.array(outputs)
+
+    def margins(self) -> Margins:
+        """The margins of the loop that has this model as its gain, under negative feedback."""
+        if self.D.shape != (1, 1):
+            raise ModelError("margins are those of a model with one input and one output")
+        return margins_of(self)
+
+    def to_control(self) -> Any:
+        """The model as a python-control ``StateSpace``. In its names, a dot becomes a colon."""
+        try:
+            import control
+        except ImportError:
+            raise ModelError(
+                "this needs python-control: pip install 'loopwright[control]'"
+            ) from None
+        names = {
+            key: [name.replace(".", ":") for name in getattr(self, key)]
+            for key in ("states", "inputs", "outputs")
+        }
+        return control.ss(self.A, self.B, self.C, self.D, self.period or 0, **names)
+
+    def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The matrices, names, poles, point and notes as JSON, which is saved if there is a `path`."""
+        fields = {
+            **{key: getattr(self, key).tolist() for key in "ABCD"},
+            **{key: getattr(self, key) for key in ("states", "inputs", "outputs", "period")},
+            "poles": [[pole.real, pole.imag] for pole in self.poles.tolist()],
+            "point": asdict(self.point),
+            "notes": list(map(str, self.notes)),
+        }
+        lines = (f'  "{key}": {json.dumps(value)}' for key, value in fields.items())
+        text = "{\n" + ",\n".join(lines) + "\n}\n"
+        if path is not None:
+            with whole_file(path) as stream:
+                stream.write(text.encode())
+        return text
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        kind: Literal["poles", "bode", "step"] | None = None,
+        margins: bool = False,
+    ) -> Figure:
+        """A Matplotlib figure of one `kind` or of all three, which is saved if there is a `path`."""
+        from loopwright.linear.figures import draw_model
+
+        return save_figure(draw_model(self, kind, self.margins() if margins else None), path)
+
+    def _rates(self, roots: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        """Poles or zeros in the s-plane, without those at 0 or at infinity."""
+        with np.errstate(all="ignore"):
+            rates = roots if self.period is None else np.log(roots + 0j) / self.period
+        rates = rates[np.isfinite(rates)]
+        floor = 1e-12 * np.abs(self.A).max(initial=0) / (self.period or 1)
+        return rates[np.abs(rates) > floor]
+
+    def _time_to_settle(self) -> float:
+        rates = self._rates(self.poles)
+        if not len(rates):
+            return 10.0 if self.period is None else 20 * self.period
+        if (growing := rates.real > 1e-9 * np.abs(rates)).any():
+            return float(3 / rates.real[growing].max())
+        stop = float((7 / np.maximum(-rates.real, np.abs(rates) / 20)).max())
+        return max(stop, 10 * (self.period or 0))

@@ -1,0 +1,136 @@
+"""Operating points: where a run has got to at a time, or where the diagram can rest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from loopwright.compiler.bind import bind
+from loopwright.compiler.flatten import flatten
+from loopwright.compiler.pipeline import Analysed, analyse, build_system
+from loopwright.compiler.scopes import Visible
+from loopwright.compiler.system import Port, State, System
+from loopwright.compiler.timing import evaluate_timing
+from loopwright.errors import ModelError, Problem, placed, refuse
+from loopwright.expressions.settings import Setting, plain, seconds
+from loopwright.linear.statics import Point, key_of, state_names
+from loopwright.linear.wires import Scalar
+from loopwright.model.diagram import Diagram
+from loopwright.running.build import Build, channels_of
+from loopwright.running.engine import Engine
+from loopwright.running.run import Run
+
+
+@dataclass(frozen=True, kw_only=True)
+class OperatingPoint:
+    """The values of a diagram's states, Inports and recorded signals, by name."""
+
+    time: float
+    states: dict[str, float]
+    inputs: dict[str, float]
+    outputs: dict[str, float]
+
+
+def analysed_of(diagram: Diagram, parameters: Mapping[str, Setting] | None) -> Analysed:
+    """A diagram that has no problems, traced."""
+    problems: list[Problem] = []
+    flat = flatten(diagram, problems)
+    analysed = analyse(flat, bind(flat, parameters or {}, problems), problems)
+    evaluate_timing(flat, analysed.bound, analysed.needs_solver, problems)
+    refuse(problems)
+    return analysed
+
+
+def moving_states(system: System) -> list[State]:
+    """The states that follow an equation: not a relay's memory, or a delay line's cursor."""
+    graph = system.graph
+    return [
+        *(state for state in system.continuous if graph.number(state.change) != 0),
+        *(state for state in system.discrete if graph.nodes[state.node].detail[1] >= 0),
+    ]
+
+
+def watched(analysed: Analysed, system: System, wires: Iterable[Scalar]) -> dict[Hashable, int]:
+    """The nodes whose values make up a point, by key. A block's output is keyed as a `Scalar`."""
+    graph = system.graph
+    found: dict[Hashable, int] = {wire: wire.node(analysed) for wire in wires}
+    found |= {("output", k): node for k, node in enumerate(system.output_nodes)}
+    states = (*system.continuous, *system.discrete)
+    roots = [*found.values(), *system.unsampled, *(state.change for state in states)]
+    roots += [each.value for each in system.lines]
+    live = set(graph.cone(roots))
+    leaves = [
+        *(state.node for state in states),
+        *(node for port in system.inputs for node in port.nodes),
+        *(node for node in sorted(live) if graph.nodes[node].op in ("past", "line")),
+    ]
+    first_order = (n for n in leaves if graph.nodes[n].op != "past" or not graph.nodes[n].detail[2])
+    found |= {key_of(system, node): node for node in first_order}
+    found |= {key_of(system, latch): node for latch, node in system.latches.items()}
+    return found | {key: node for key, node in held_outputs(analysed).items() if node in live}
+
+
+def held_outputs(analysed: Analysed) -> dict[Hashable, int]:
+    """The outputs of sampled blocks."""
+    return {
+        Scalar(block, port, k): node
+        for block, equations in enumerate(analysed.linked.equations)
+        if equations and equations.sampled
+        for port, nodes in enumerate(equations.outputs)
+        for k, node in enumerate(nodes)
+    }
+
+
+def point_at(
+    analysed: Analysed,
+    wires: Iterable[Scalar],
+    time: Setting,
+    levels: Mapping[str, Any] | None,
+    progress: Callable[[float, float], None] | None,
+) -> Point:
+    """Run to a time, with the Inports at constant levels."""
+    system, flat, bound = build_system(analysed, ()), analysed.flat, analysed.bound
+    nodes = watched(analysed, system, wires)
+    probed = replace(system, outputs=[Port("all", "", "", tuple(nodes.values()), ())])
+    timing = evaluate_timing(flat, bound, analysed.needs_solver, [])
+    engine = Engine(probed, timing.solver, len(bound.parameters))
+    run = Run(Build(flat, bound, timing, (), engine), math.inf)
+    run.set_inputs(levels or {})
+    try:
+        goal = seconds(plain(time), Visible(flat.top, bound.values), zero=True)
+    except ModelError as error:
+        refuse(placed(error, file=flat.file, key="at"))
+    reached = np.atleast_1d(run._step(goal, progress)["all"])
+    if run.time < goal * (1 - 1e-12):
+        message = f"the diagram stops itself at t = {run.time:g} s"
+        raise ModelError(message, file=flat.file, key="at")
+    values = dict(zip(nodes, map(float, reached), strict=True))
+    starts = engine.schedule.routines.memory.line_starts
+    for line in system.lines:
+        ring = run._workspace["lines"][starts[line.key] :][: line.line_length]
+        oldest_first = np.roll(ring, -int(values[key_of(system, line.lag)]))
+        values |= {
+            ("line", line.key, age): value for age, value in enumerate(oldest_first.tolist())
+        }
+    return Point(run.time, values)
+
+
+def describe(system: System, point: Point) -> OperatingPoint:
+    """A point as the public sees it."""
+    graph, states = system.graph, moving_states(system)
+    names = state_names(system, [graph.nodes[state.node].detail for state in states])
+    inputs = [column for channel in channels_of(system.inputs) for column in channel.columns]
+    outputs = [column for channel in channels_of(system.outputs) for column in channel.columns]
+    fed = [node for port in system.inputs for node in port.nodes]
+    return OperatingPoint(
+        time=point.time,
+        states={
+            n: point.values[key_of(system, s.node)] for n, s in zip(names, states, strict=True)
+        },
+        inputs={n: point.values[key_of(system, u)] for n, u in zip(inputs, fed, strict=True)},
+        outputs={name: point.values["output", k] for k, name in enumerate(outputs)},
+    )

@@ -1,0 +1,185 @@
+"""Finding where a diagram can rest."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from loopwright.compiler.pipeline import Analysed, build_system
+from loopwright.compiler.system import State
+from loopwright.design.metrics import Numbers
+from loopwright.design.plan import number
+from loopwright.errors import ModelError, RunError, quoted, suggestion
+from loopwright.expressions.settings import Setting
+from loopwright.linear.points import (
+    OperatingPoint,
+    analysed_of,
+    describe,
+    moving_states,
+    point_at,
+    watched,
+)
+from loopwright.linear.statics import Point, Static, frozen, key_of, unchecked, variable
+from loopwright.linear.wires import Scalar, scalars_of
+from loopwright.model.diagram import Diagram
+
+_STARTS = 13
+_TOLERANCE = 1e-10
+
+
+def trim(
+    diagram: Diagram,
+    targets: Mapping[str, Any] | None = None,
+    *,
+    levels: Mapping[str, Any] | None = None,
+    guess: Mapping[str, float] | None = None,
+    at: Setting = 0,
+    parameters: Mapping[str, Setting] | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> OperatingPoint:
+    """Find states at which nothing changes, with the sources held as they are at the time `at`.
+
+    `targets` are values for wires or Outports. To meet them, the Inports that are not given
+    `levels` may move too. The search sets out from where a run is at that time, or from a `guess`
+    of states and Inports. It raises `RunError` if it finds no such point.
+    """
+    analysed = analysed_of(diagram, parameters)
+    point = equilibrium(analysed, (), at, levels, targets or {}, guess or {}, progress)
+    return describe(build_system(analysed, ()), point)
+
+
+def equilibrium(
+    analysed: Analysed,
+    wires: Iterable[Scalar],
+    time: Setting,
+    levels: Mapping[str, Any] | None,
+    targets: Mapping[str, Any],
+    guess: Mapping[str, float],
+    progress: Callable[[float, float], None] | None,
+) -> Point:
+    """A point of rest, with the values of some wires."""
+    wanted, wires = _targets(analysed, targets), list(wires)
+    start = point_at(analysed, [*wires, *wanted], time, levels, progress)
+    system = build_system(analysed, ())
+    graph, states, nodes = system.graph, moving_states(system), watched(analysed, system, wires)
+    leaves = {n: k for k, n in nodes.items() if _is_leaf(graph.nodes[n].op, k)}
+    delays = {each.key: each.value for each in (*system.delayed, *system.lines)}
+    pasts = [node for node in leaves if graph.nodes[node].op in ("past", "line")]
+    free = [
+        n
+        for port in system.inputs
+        if wanted and port.name not in (levels or {})
+        for n in port.nodes
+    ]
+    unknowns = [*(state.node for state in states), *free, *pasts]
+
+    stepped = {state.node for state in system.discrete}
+    residuals = [
+        *(graph.make("sub", s.change, s.node) if s.node in stepped else s.change for s in states),
+        *(graph.make("sub", delays[graph.nodes[node].detail[:2]], node) for node in pasts),
+        *(graph.make("sub", wire.node(analysed), value) for wire, value in wanted.items()),
+    ]
+    owners = [graph.nodes[node].detail[0] for node in (*(s.node for s in states), *pasts)]
+    new = frozen(graph, {node: start.values[key] for node, key in leaves.items()})
+    new |= frozen(graph, {graph.node("time"): start.time})
+    new |= {node: variable(graph, k) for k, node in enumerate(unknowns)}
+    roots = unchecked(graph, [*residuals, *nodes.values()], new, held=False)
+    static = Static(analysed, system, start, len(unknowns), roots, roots[: len(residuals)])
+
+    def equations(x: Numbers) -> tuple[Numbers, Numbers]:
+        values, matrix = static(x)
+        return values[: len(residuals)], matrix
+
+    first = np.array([start.values[key_of(system, node)] for node in unknowns])
+    before = describe(system, start)
+    inputs = dict(zip(before.inputs, (n for p in system.inputs for n in p.nodes), strict=True))
+    names = [*before.states, *(name for name, node in inputs.items() if node in free)]
+    for name, value in guess.items():
+        if name not in names:
+            message = f"there is no state or free Inport {quoted(name)}{suggestion(name, names)}"
+            raise ModelError(message, file=analysed.flat.file)
+        first[names.index(name)] = number(value)
+    found, worst = _solve(equations, first, _limits(analysed, states, len(unknowns)))
+    if worst is not None:
+        path, file = system.places[[*owners, *(wire.block for wire in wanted)][worst]]
+        what = "it does not come to rest" if worst < len(owners) else "it misses its target"
+        message = f"no equilibrium was found: {what}. Try a guess, other targets or a later time"
+        raise RunError(message, file=file, block=path)
+    values = dict(zip(nodes, static(found)[0][len(residuals) :].tolist(), strict=True))
+    for line in system.lines:
+        level = values.get(("line", line.key), 0.0)
+        values |= {("line", line.key, age): level for age in range(line.line_length)}
+    return Point(start.time, values)
+
+
+def _is_leaf(op: str, key: Any) -> bool:
+    return op in ("state", "input", "past", "line") and key[0] == op
+
+
+def _targets(analysed: Analysed, targets: Mapping[str, Any]) -> dict[Scalar, float]:
+    wanted = {}
+    for wire, given in targets.items():
+        scalars = list(scalars_of(analysed, [wire]).values())
+        values = [float(number(value)) for value in np.ravel(np.array(given, dtype=object))]
+        if len(values) not in (1, len(scalars)):
+            message = f"{quoted(wire)} has {len(scalars)} elements, and its target {len(values)}"
+            raise ModelError(message, file=analysed.flat.file)
+        wanted |= zip(scalars, values * (len(scalars) // len(values)), strict=True)
+    return wanted
+
+
+def _limits(analysed: Analysed, states: list[State], count: int) -> Numbers:
+    """The least and the greatest value of each unknown."""
+    limits = np.tile([[-np.inf], [np.inf]], count)
+    for k, state in enumerate(states):
+        for side, node in enumerate((state.lower, state.upper)):
+            if node is not None:
+                known = analysed.linked.graph.evaluate([node], analysed.bound.parameters)
+                limits[side, k] = known[node]
+    return limits
+
+
+@np.errstate(all="ignore")
+def _solve(
+    equations: Callable[[Numbers], tuple[Numbers, Numbers]], first: Numbers, limits: Numbers
+) -> tuple[Numbers, int | None]:
+    """A root, or else the equation that is farthest from holding.
+
+    Where a start has no slope to follow, as in a dead-zone, it tries others further afield.
+    """
+    generator, worst = np.random.default_rng(0), None
+    for attempt in range(_STARTS):
+        reach = 10.0 ** ((attempt - 1) // 4) if attempt else 0.0
+        start = np.clip(first + reach * generator.uniform(-2, 2, len(first)), *limits)
+        x = _descend(equations, start, limits)
+        residuals, matrix = equations(x)
+        sizes = np.nan_to_num(np.abs(matrix), posinf=0) @ np.maximum(
+            np.abs(x), np.abs(start) * 1e-3
+        )
+        misses = np.nan_to_num(np.abs(residuals) / (_TOLERANCE * sizes + 1e-300), nan=np.inf)
+        if not (misses > 1).any():
+            return x, None
+        worst = int(np.argmax(misses)) if worst is None else worst
+    return first, worst
+
+
+def _descend(
+    equations: Callable[[Numbers], tuple[Numbers, Numbers]], x: Numbers, limits: Numbers
+) -> Numbers:
+    """Damped Gauss-Newton with the shortest steps, so what need not move stays where it is."""
+    for _ in range(100):
+        residuals, matrix = equations(x)
+        if not (len(x) and residuals.any() and np.isfinite(residuals).all()):
+            break
+        matrix = np.nan_to_num(matrix, posinf=0, neginf=0)
+        weights = 1 / np.where(matrix.any(axis=1), np.abs(matrix).max(axis=1), 1)
+        step = np.linalg.lstsq(matrix * weights[:, np.newaxis], residuals * weights, 1e-14)[0]
+        miss = np.linalg.norm(residuals * weights)
+        trials = (np.clip(x - step * 0.5**halvings, *limits) for halvings in range(30))
+        better = next((t for t in trials if np.linalg.norm(equations(t)[0] * weights) < miss), None)
+        if better is None:
+            break
+        x = better
+    return x
