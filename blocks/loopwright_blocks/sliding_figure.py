@@ -23,7 +23,7 @@ def draw(report: SlidingReport) -> Figure:
     if report.violations:
         spans = [(start, end - start) for start, end in report.violations]
         style = {"color": _FAILED, "alpha": 0.25, "transform": surface.get_xaxis_transform()}
-        surface.broken_barh(spans, (0, 1), label="sliding condition fails", **style)  # type: ignore[arg-type]
+        surface.broken_barh(spans, (0, 1), label="sliding condition fails", **style)
     if report.reaching_time:
         surface.axvline(report.reaching_time, color="C1", linestyle="--", label="reached")
     surface.set(title="Sliding variable", ylabel="s")

@@ -120,11 +120,9 @@ def value_at(flat: Flat, bound: Bound, name: str) -> float:
     path, _, key = address.rpartition(".")
     if value is None and (block := bound.blocks[flat.index[path]]):
         value = block.values[key]
-    return (
-        float(np.ravel(value)[0])
-        if isinstance(value, Real | np.ndarray) and np.size(value) == 1
-        else math.nan
-    )
+    numbers = np.ravel(value)
+    is_number = isinstance(value, Real | np.ndarray) and len(numbers) == 1
+    return float(numbers[0]) if is_number else math.nan
 
 
 def _address(name: str) -> str:

@@ -174,7 +174,8 @@ class Bench:
         column = {signal: k for k, signal in enumerate(self._recorded_as, 1)}
         gauges = [Gauge(metric) for metric in self.metrics]
         trackers = {signal: Tracker(self.stop, runs) for signal in self.setup.envelopes}
-        takers = [*zip((m.signal for m in self.metrics), gauges, strict=True), *trackers.items()]
+        takers: list[tuple[str, Gauge | Tracker]] = [*trackers.items()]
+        takers += zip((metric.signal for metric in self.metrics), gauges, strict=True)
         kept: list[Numbers] = []
         room = _MOST_NUMBERS_KEPT if any(m.kind == "settling" for m in self.metrics) else -1
 

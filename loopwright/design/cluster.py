@@ -36,7 +36,8 @@ class Cluster:
         except ImportError:
             message = "a scheduler needs dask.distributed: pip install 'loopwright[cluster]'"
             raise ModelError(message) from None
-        self._distributed, parcel = distributed, Parcel.of(bench)
+        self._distributed: Any = distributed
+        parcel = Parcel.of(bench)
         self._owns_client = isinstance(scheduler, str)
         self._client = self._connect(scheduler) if self._owns_client else scheduler
         if not isinstance(self._client, distributed.Client):

@@ -184,7 +184,7 @@ def draw_tuning(tuning: Tuning) -> Figure:
     others = [name for name in (*tuning.limits, *tuning.parameters) if name != goal]
     figure, panels = panels_of(1 + len(others), columns=2)
     for panel, name in zip(panels, [None, *others], strict=True):
-        x = np.arange(len(cost)) if name is None else columns[name]
+        x = np.arange(len(cost), dtype=float) if name is None else columns[name]
         panel.plot(x[keeps], cost[keeps], ".", markersize=3, label="tried")
         if not keeps.all():
             panel.plot(

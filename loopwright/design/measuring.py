@@ -41,7 +41,7 @@ class Measures(Mapping[str, float]):
         return repr(self._values)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """A Matplotlib figure of the signals with their metrics, which is saved if there is a `path`."""
+        """A Matplotlib figure of the signals and metrics, which is saved if there is a `path`."""
         from loopwright.design.figures import draw_measures
 
         return save_figure(draw_measures(self.result, self._metrics, self._values), path)

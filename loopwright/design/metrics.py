@@ -108,7 +108,7 @@ class Gauge:
                 case "rms":
                     return np.sqrt(self._area / (self._ended - self._began))
                 case "max":
-                    return np.maximum(np.abs(self._high), np.abs(self._low))
+                    return np.asarray(np.maximum(np.abs(self._high), np.abs(self._low)))
                 case "iae" | "itae":
                     return self._area
                 case "final":

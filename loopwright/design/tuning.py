@@ -244,7 +244,7 @@ class _Search:
             for metric, sign, value in self._rules
             if value is not None
         ]
-        return np.nan_to_num(np.array(excess), nan=1e300, posinf=1e300)
+        return np.asarray(np.nan_to_num(np.array(excess), nan=1e300, posinf=1e300))
 
 
 def _listed(texts: str | Sequence[str]) -> Sequence[str]:

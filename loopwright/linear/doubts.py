@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from itertools import chain
 
 import numpy as np
 
@@ -46,9 +47,7 @@ class Doubts:
             if results:
                 self._results[block] = results
                 self._inputs[block] = [n for wire in wires for n in wire if n in path and n in new]
-        nodes = {
-            n for each in (*self._inputs.values(), *sum(self._results.values(), [])) for n in each
-        }
+        nodes = set(chain(*self._inputs.values(), *chain(*self._results.values())))
         self._place = {node: k for k, node in enumerate(sorted(nodes))}
         seeds = {variable(graph, k): {0: graph.constant(x)} for k, x in enumerate(self._direction)}
         values = [new[node] for node in self._place]

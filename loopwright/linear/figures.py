@@ -84,10 +84,10 @@ def _bode(
             f"gain margin {20 * math.log10(margins.gain):.3g} dB",
             f"phase margin {margins.phase:.3g}°",
         )
-        for w, text, colour in zip(marks, texts, ("C1", "C2"), strict=True):
-            if w > 0:
-                gain.axvline(w, color=colour, linestyle="--", label=text)
-                phase.axvline(w, color=colour, linestyle="--")
+        for mark, text, colour in zip(marks, texts, ("C1", "C2"), strict=True):
+            if mark > 0:
+                gain.axvline(mark, color=colour, linestyle="--", label=text)
+                phase.axvline(mark, color=colour, linestyle="--")
     phase.sharex(gain)
     gain.set(title="Bode plot", ylabel="gain (dB)", xmargin=0)
     phase.set(xlabel="frequency (rad/s)", ylabel="phase (°)", xmargin=0)

@@ -34,18 +34,16 @@ class Margins:
     """Whether the closed loop is stable as it is."""
 
     def __str__(self) -> str:
-        gain = f"{self.gain:.4g} ({20 * math.log10(self.gain):.3g} dB) at {self.gain_frequency:.4g} rad/s"
+        decibels = 20 * math.log10(self.gain)
+        gain = f"{self.gain:.4g} ({decibels:.3g} dB) at {self.gain_frequency:.4g} rad/s"
         phase = f"{self.phase:.4g}° at {self.phase_frequency:.4g} rad/s"
-        return (
-            f"gain margin {gain if math.isfinite(self.gain) else 'infinite'}; "
-            f"phase margin {phase if math.isfinite(self.phase) else 'infinite'}; "
-            + (
-                f"delay margin {self.delay:.4g} s; "
-                if self.stable and self.delay < math.inf
-                else ""
-            )
-            + f"the closed loop is {'stable' if self.stable else 'NOT stable'}"
-        )
+        parts = [
+            f"gain margin {gain if math.isfinite(self.gain) else 'infinite'}",
+            f"phase margin {phase if math.isfinite(self.phase) else 'infinite'}",
+            *[f"delay margin {self.delay:.4g} s"] * (self.stable and self.delay < math.inf),
+            f"the closed loop is {'stable' if self.stable else 'NOT stable'}",
+        ]
+        return "; ".join(parts)
 
 
 def frequencies(model: LinearModel, decades: float, *more: NDArray[np.complex128]) -> Numbers:

@@ -66,7 +66,7 @@ class LinearModel:
     @property
     def poles(self) -> NDArray[np.complex128]:
         """The eigenvalues of A."""
-        return np.sort_complex(np.linalg.eigvals(self.A))
+        return np.sort_complex(np.linalg.eigvals(self.A).astype(complex))
 
     def frequency_response(self, omega: ArrayLike) -> NDArray[np.complex128]:
         """The gain at frequencies in rad/s, of shape (frequencies, outputs, inputs)."""
@@ -93,7 +93,7 @@ class LinearModel:
                 whole[count:, count:] = np.eye(width)
                 ticks = math.ceil(stop / self.period / _MOST_TICKS)
                 length, move = ticks * self.period, np.linalg.matrix_power(whole, ticks)
-            time = np.arange(round(stop / length) + 1) * length
+            time = length * np.arange(round(stop / length) + 1, dtype=np.float64)
             state, outputs = np.eye(count + width)[:, count:], []
             for _ in time:
                 outputs.append(self.C @ state[:count] + self.D)
@@ -121,7 +121,7 @@ class LinearModel:
         return control.ss(self.A, self.B, self.C, self.D, self.period or 0, **names)
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The matrices, names, poles, point and notes as JSON, which is saved if there is a `path`."""
+        """The matrices, names, poles, point and notes as JSON, saved if there is a `path`."""
         fields = {
             **{key: getattr(self, key).tolist() for key in "ABCD"},
             **{key: getattr(self, key) for key in ("states", "inputs", "outputs", "period")},
@@ -143,7 +143,7 @@ class LinearModel:
         kind: Literal["poles", "bode", "step"] | None = None,
         margins: bool = False,
     ) -> Figure:
-        """A Matplotlib figure of one `kind` or of all three, which is saved if there is a `path`."""
+        """A Matplotlib figure of one `kind` or of all three, saved if there is a `path`."""
         from loopwright.linear.figures import draw_model
 
         return save_figure(draw_model(self, kind, self.margins() if margins else None), path)
@@ -154,7 +154,7 @@ class LinearModel:
             rates = roots if self.period is None else np.log(roots + 0j) / self.period
         rates = rates[np.isfinite(rates)]
         floor = 1e-12 * np.abs(self.A).max(initial=0) / (self.period or 1)
-        return rates[np.abs(rates) > floor]
+        return np.asarray(rates[np.abs(rates) > floor])
 
     def _time_to_settle(self) -> float:
         rates = self._rates(self.poles)

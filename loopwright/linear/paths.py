@@ -42,7 +42,7 @@ def between(system: System, sources: Iterable[int], sinks: Iterable[int]) -> set
 
 
 def clock_of(system: System, path: set[int]) -> Clock | None:
-    """The one clock on a path, if any. It refuses a path that has no linear model of finite order."""
+    """The one clock on a path, if any. It refuses a path with no linear model of finite order."""
     clocks: dict[Clock, int] = {}
     lengths = {line.key: line.line_length for line in system.lines}
     for node in sorted(path):

@@ -119,7 +119,7 @@ def _is_leaf(op: str, key: Any) -> bool:
 
 
 def _targets(analysed: Analysed, targets: Mapping[str, Any]) -> dict[Scalar, float]:
-    wanted = {}
+    wanted: dict[Scalar, float] = {}
     for wire, given in targets.items():
         scalars = list(scalars_of(analysed, [wire]).values())
         values = [float(number(value)) for value in np.ravel(np.array(given, dtype=object))]
