@@ -5,7 +5,7 @@ import importlib
 import sys
 from pathlib import Path
 
-NAMES = ("servo", "scale", "solvers", "editor")
+NAMES = ("servo", "scale", "solvers", "sweep", "editor")
 
 
 def main() -> int:

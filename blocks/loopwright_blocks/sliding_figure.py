@@ -49,7 +49,7 @@ def draw(report: SlidingReport) -> Figure:
         if panel is not plane:
             panel.set(xlabel="time (s)", xmargin=0)
         if panel.get_legend_handles_labels()[0]:
-            panel.legend(fontsize="small", loc="upper right", ncols=3)
+            panel.legend(fontsize="small", loc="upper right", ncols=3).set_in_layout(False)
     return figure
 
 

@@ -13,6 +13,7 @@ from PySide6.QtWidgets import QApplication, QMenu, QToolBar
 import loopwright as lw
 from loopwright_gui import preferences
 from loopwright_gui.canvas.items import WireItem
+from loopwright_gui.design.window import TOOLS
 from loopwright_gui.filing import finish_typing
 from loopwright_gui.running.controls import RunControls
 from loopwright_gui.theme import theme
@@ -51,6 +52,7 @@ class Menus(QObject):
             ("&Edit", self._edit),
             ("&View", self._view),
             ("&Simulate", self._simulate),
+            ("&Design", self._design),
         ):
             self.editing_menus.append(window.menuBar().addMenu(title))
             fill(self.editing_menus[-1])
@@ -161,6 +163,11 @@ class Menus(QObject):
         )
         automatic.setCheckable(True)
         automatic.setChecked(runner.automatic)
+
+    def _design(self, menu: QMenu) -> None:
+        for number, tool in enumerate(TOOLS, 1):
+            opening = partial(self._window.open_tool, tool.title)
+            self._add(menu, f"{tool.title}…", opening, f"Ctrl+{number}")
 
     def _toolbar(self) -> None:
         self.toolbar = bar = QToolBar("Toolbar", movable=False, iconSize=QSize(20, 20))

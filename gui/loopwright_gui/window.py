@@ -21,6 +21,7 @@ import loopwright as lw
 from loopwright_gui import preferences
 from loopwright_gui.canvas.scene import Scene
 from loopwright_gui.canvas.view import Canvas
+from loopwright_gui.design.window import DesignWindow
 from loopwright_gui.document.checker import Checker
 from loopwright_gui.document.document import Document
 from loopwright_gui.filing import Filing
@@ -70,6 +71,7 @@ class Window(QMainWindow):
         self.board = Board(document, checker, self.runner)
         self.filing = filing = Filing(self)
         self.welcome = Welcome(filing.new, filing.browse, filing.open, preferences.recent_files())
+        self._design: DesignWindow | None = None
         self._assemble()
         self.menus = Menus(self)
         self._connect()
@@ -115,6 +117,12 @@ class Window(QMainWindow):
             self._show_form(self.block_form)
             self.block_form.focus_first()
 
+    def open_tool(self, title: str) -> DesignWindow:
+        """Bring up one of the design tools."""
+        self._design = self._design or DesignWindow(self)
+        self._design.open(title)
+        return self._design
+
     def search_palette(self) -> None:
         """Put the cursor in the palette's search field."""
         self.docks["Blocks"].show()
@@ -149,6 +157,9 @@ class Window(QMainWindow):
             event.ignore()
             return
         self.runner.stop()
+        if self._design is not None:
+            self._design.close()
+            self._design.forget()
         self.checker.close()
         self.filing.autosave.close()
         self.scene.blockSignals(True)

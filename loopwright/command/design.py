@@ -16,7 +16,7 @@ from loopwright.command.terminal import print_table, progress_bar
 from loopwright.design.measuring import measure
 from loopwright.design.sweeping import sweep
 from loopwright.design.table import Sweep, csv_lines
-from loopwright.design.tuning import Tuning, tune
+from loopwright.design.tuning import tune
 from loopwright.errors import ModelError, RunError
 from loopwright.files.bundled import bundled_models, resolved
 from loopwright.files.reader import load
@@ -103,15 +103,13 @@ def run_tuning(options: Namespace) -> None:
             progress=progress,
             cancel=cancel,
         )
-    _show_tuning(tuning)
+    print(tuning)
     if cancel.is_set():
         raise KeyboardInterrupt
     if options.plot is not None:
         tuning.plot(options.plot)
     if not tuning.within_limits:
-        raise RunError(
-            "nothing that was tried keeps the limits; the nearest is shown", file=diagram.path
-        )
+        raise RunError("the limits were not kept", file=diagram.path)
     if target is not None:
         latest = load(options.model)
         latest.set_parameters(tuning.parameters)
@@ -170,17 +168,3 @@ def _list_failures(result: Sweep) -> None:
     for row, reason in list(result.failures.items())[:_MOST_FAILURES_SHOWN]:
         values = ", ".join(f"{name} = {x:g}" for name, x in result.settings(row).items())
         print(f"note: with {values}: {reason}", file=sys.stderr)
-
-
-def _show_tuning(tuning: Tuning) -> None:
-    def limit(name: str) -> str:
-        low, high = tuning.limits.get(name, (-math.inf, math.inf))
-        return ", ".join(
-            f"{sign} {x:.6g}" for sign, x in (("≥", low), ("≤", high)) if math.isfinite(x)
-        )
-
-    rows = [
-        (name, f"{tuning.before[name]:.6g}", f"{value:.6g}", limit(name))
-        for name, value in (tuning.parameters | tuning.metrics).items()
-    ]
-    print_table(("", "before", "tuned", "limit"), rows, numbers=3)

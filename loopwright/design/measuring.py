@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from loopwright.design.bench import Bench, Setup
-from loopwright.design.metrics import Gauge, Metric, not_a_scalar
+from loopwright.design.metrics import KINDS, Gauge, Metric, not_a_scalar
 from loopwright.errors import ModelError
 from loopwright.expressions.settings import Setting
 from loopwright.files.images import save_figure
@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 
 class Measures(Mapping[str, float]):
     """Each metric's value, by its name. `result` is the run that was measured."""
+
+    KINDS: ClassVar[tuple[str, ...]] = KINDS
+    """The kinds of metric that there are."""
 
     def __init__(self, result: Result, metrics: Sequence[Metric]) -> None:
         self.result, self._metrics = result, metrics
@@ -59,6 +62,8 @@ def measure(
     Given a diagram, it runs it first, and a signal may also be any wire.
     """
     metrics = [metrics] if isinstance(metrics, str) else metrics
+    if not metrics:
+        raise ModelError("name a metric, such as rms:error")
     if isinstance(run, Diagram):
         bench = Bench(Setup.of(run, parameters, metrics))
         return Measures(Run(bench.base, None)._complete(progress), bench.metrics)

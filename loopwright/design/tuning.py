@@ -48,6 +48,16 @@ class Tuning:
     tried: Numbers
     """One row a candidate, in order: its parameters and metrics, which are NaN if it failed."""
 
+    def __str__(self) -> str:
+        width = max(map(len, self.before))
+        lines = [f"{'':{width}}{'before':>14}{'tuned':>14}"]
+        for name, value in (self.parameters | self.metrics).items():
+            ends = zip("≥≤", self.limits.get(name, ()), strict=False)
+            limit = "".join(f"   {sign} {x:.6g}" for sign, x in ends if math.isfinite(x))
+            lines.append(f"{name:{width}}{self.before[name]:>14.6g}{value:>14.6g}{limit}")
+        missed = "Nothing that was tried keeps the limits. These values come nearest."
+        return "\n".join(lines if self.within_limits else [*lines, missed])
+
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """A Matplotlib figure of the search, which is saved if there is a `path`."""
         from loopwright.design.figures import draw_tuning

@@ -32,16 +32,20 @@ class Margins:
     """The least dead time that brings the loop to the edge, in seconds."""
     stable: bool
     """Whether the closed loop is stable as it is."""
+    marginal: bool
+    """Whether it has poles on the edge of stability and none beyond, as idle integrators give."""
 
     def __str__(self) -> str:
         decibels = 20 * math.log10(self.gain)
         gain = f"{self.gain:.4g} ({decibels:.3g} dB) at {self.gain_frequency:.4g} rad/s"
         phase = f"{self.phase:.4g}° at {self.phase_frequency:.4g} rad/s"
+        verdict = "marginal, with poles on the edge" if self.marginal else "NOT stable"
         parts = [
             f"gain margin {gain if math.isfinite(self.gain) else 'infinite'}",
             f"phase margin {phase if math.isfinite(self.phase) else 'infinite'}",
-            *[f"delay margin {self.delay:.4g} s"] * (self.stable and self.delay < math.inf),
-            f"the closed loop is {'stable' if self.stable else 'NOT stable'}",
+            *[f"delay margin {self.delay:.4g} s"]
+            * ((self.stable or self.marginal) and self.delay < math.inf),
+            f"the closed loop is {'stable' if self.stable else verdict}",
         ]
         return "; ".join(parts)
 
@@ -85,8 +89,8 @@ def margins_of(model: LinearModel) -> Margins:
     phases = {w: math.degrees(np.angle(-gain(w))) for w in at_unity}
     gain_at = min(gains, key=lambda w: abs(math.log(gains[w])), default=math.nan)
     phase_at = min(phases, key=lambda w: abs(phases[w]), default=math.nan)
-    slack = 1e-12 * np.abs(closed).max(initial=0)
-    inside = closed.real < -slack if model.period is None else np.abs(closed) < 1 - 1e-12
+    slack = 1e-12 * (np.abs(closed).max(initial=0) if model.period is None else 1)
+    beyond = (closed.real if model.period is None else np.abs(closed) - 1).max(initial=-math.inf)
     delays = [math.radians(phase % 360) / w for w, phase in phases.items()]
     return Margins(
         gain=gains.get(gain_at, math.inf),
@@ -94,7 +98,8 @@ def margins_of(model: LinearModel) -> Margins:
         phase=phases.get(phase_at, math.inf),
         phase_frequency=phase_at,
         delay=min(delays, default=math.inf),
-        stable=bool(feedthrough and inside.all()),
+        stable=bool(feedthrough and beyond < -slack),
+        marginal=bool(feedthrough and abs(beyond) <= slack),
     )
 
 

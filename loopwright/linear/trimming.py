@@ -153,14 +153,16 @@ def _solve(
     for attempt in range(_STARTS):
         reach = 10.0 ** ((attempt - 1) // 4) if attempt else 0.0
         start = np.clip(first + reach * generator.uniform(-2, 2, len(first)), *limits)
-        x = _descend(equations, start, limits)
-        residuals, matrix = equations(x)
-        sizes = np.nan_to_num(np.abs(matrix), posinf=0) @ np.maximum(
-            np.abs(x), np.abs(start) * 1e-3
-        )
-        misses = np.nan_to_num(np.abs(residuals) / (_TOLERANCE * sizes + 1e-300), nan=np.inf)
-        if not (misses > 1).any():
-            return x, None
+        found = _descend(equations, start, limits)
+        # Rounding leaves dust where an unknown is 0, and only 0 itself meets x' = v closely.
+        dust = np.abs(found) < 1e-12 * np.abs(found).max(initial=0)
+        for x in (np.where(dust, 0.0, found), found):
+            residuals, matrix = equations(x)
+            scales = np.maximum(np.abs(x), np.abs(start) * 1e-3)
+            sizes = np.nan_to_num(np.abs(matrix), posinf=0) @ scales
+            misses = np.nan_to_num(np.abs(residuals) / (_TOLERANCE * sizes + 1e-300), nan=np.inf)
+            if not (misses > 1).any():
+                return x, None
         worst = int(np.argmax(misses)) if worst is None else worst
     return first, worst
 

@@ -4,8 +4,7 @@ from numpy.testing import assert_allclose
 
 import loopwright as lw
 from building import DATA, read_table
-from loopwright_blocks import Constant
-from loopwright_blocks.servo_demo import error_bounds
+from loopwright_blocks import Constant, error_bounds
 
 RMS_MM = {
     ("known", "smc"): 8.951,

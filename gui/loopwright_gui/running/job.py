@@ -6,7 +6,7 @@ import math
 import queue
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 import loopwright as lw
@@ -27,8 +27,10 @@ class Job(threading.Thread):
         *,
         endless: bool = False,
         paused: bool = False,
+        parameters: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__(daemon=True)
+        self.parameters = parameters
         self.diagram, self.probes, self.simulator = diagram, probes, reuse
         self.speed, self.endless, self.paused = speed, endless, paused
         self.stopped = False
@@ -54,7 +56,7 @@ class Job(threading.Thread):
             self.edits[0][1], probes, None, self.speed, endless=self.endless, paused=self.paused
         )
         job._catch_up = self.edits[1:] + (self._catch_up or [(self.time, self.diagram)])
-        job.edition = self.edition
+        job.edition, job.parameters = self.edition, self.parameters
         return job
 
     def replay(self, probes: Sequence[str]) -> Job:
@@ -70,7 +72,9 @@ class Job(threading.Thread):
 
     def run(self) -> None:
         try:
-            self.simulator = lw.Simulator(self.diagram, probes=self.probes, reuse=self.simulator)
+            self.simulator = lw.Simulator(
+                self.diagram, parameters=self.parameters, probes=self.probes, reuse=self.simulator
+            )
             running = self.simulator.start(math.inf if self.endless else None)
             self.stop_time, self.recording = running.stop, Recording(running.channels)
             self._drive(running)

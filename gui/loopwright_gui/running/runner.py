@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping
 
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
@@ -59,6 +60,12 @@ class Runner(QObject):
     def play(self) -> None:
         """Run at the chosen multiple of real time, or carry on so from a pause."""
         self._go(self.speed)
+
+    def try_out(self, diagram: lw.Diagram, parameters: Mapping[str, float]) -> None:
+        """Show a run of a diagram with other values. The document is left as it is."""
+        job = Job(diagram, self.usable_probes(), self._simulator, parameters=parameters)
+        job.edition = self._edition
+        self._start(job)
 
     def pause(self) -> None:
         """Hold the run where it is."""
@@ -202,4 +209,5 @@ class Runner(QObject):
 
 def _was_steered(job: Job) -> bool:
     """Whether a fresh run of its diagram could give other rows."""
-    return job.speed is not None or job.paused or len(job.edits) > 1 or job.replays
+    steered = job.speed is not None or job.paused or len(job.edits) > 1
+    return steered or job.replays or bool(job.parameters)

@@ -1,0 +1,135 @@
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+
+import loopwright as lw
+from building import diagram, out
+from driving import LEFT
+from loopwright_blocks import Constant, Expression, Gain, Sum, TransferFunction
+
+
+def loop(stop=8):
+    """y' = k·(1 - y) - y, which settles at k/(1 + k)."""
+    return diagram(
+        {"stop": stop, "solver": "rk4", "step": 0.01},
+        {"k": 2},
+        target=Constant(value=1),
+        miss=Sum(signs="+-", inputs=["target", "plant"]),
+        law=Gain(gain="k", inputs=["miss"]),
+        plant=TransferFunction(num=[1], den=[1, 1], inputs=["law"]),
+        cost=Expression(variables=["y"], expression="(y - 0.75)^2", inputs=["plant"]),
+        y=out("plant"),
+    )
+
+
+def tool_of(user, title, **values):
+    user.settle()
+    user.window.menus.actions[f"{title}…"].trigger()
+    tool = user.window.open_tool(title).tools[title]
+    for key, rows in values.items():
+        tool.entries[key].value = rows
+    return tool
+
+
+def finish(user, tool):
+    QTest.mouseClick(tool.start_button, LEFT)
+    user.wait_for(lambda: tool.task is None)
+    return tool.done and tool.done.outcome
+
+
+@pytest.mark.parametrize("title", ["Metrics", "Sweep", "Tune", "Linearise", "Sliding mode"])
+def test_each_tool_gives_a_plot_with_its_form_as_it_comes(user, title, tmp_path):
+    model = lw.load("pendulum")
+    model.simulation.stop = 2
+    tool = tool_of(user.start(model), title)
+    assert finish(user, tool) is not None, tool.status.text()
+    assert any(panel.has_data() for panel in tool.view.figure.axes)
+    user.answer("choose_save", tmp_path / "figure.png")
+    QTest.mouseClick(tool.buttons["Save figure…"], LEFT)
+    assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_row_of_a_sorted_sweep_opens_as_a_run_and_leaves_the_diagram_alone(user):
+    tool = tool_of(user.start(loop()), "Sweep", vary=[["k", "1,9,3"]], metrics=[["final", "y"]])
+    assert_allclose(finish(user, tool)["final:y"], [0.5, 0.9, 0.75], atol=1e-6)
+    tool.table.sortByColumn(1, Qt.SortOrder.DescendingOrder)
+    QTest.mouseClick(tool.buttons["Run this row"], LEFT)
+    user.settle()
+    expected = lw.Simulator(loop()).run(parameters={"k": 9})["y"]
+    assert_array_equal(user.recorded("y")["y"], expected)
+    assert not user.document.modified
+
+    user.window.board.probe("law")
+    user.settle()
+    assert_array_equal(user.recorded("y")["y"], expected)
+    QTest.mouseClick(user.window.banner.buttons["Put them in the diagram"], LEFT)
+    assert user.diagram.parameters == {"k": 9}
+
+
+def test_tuned_values_go_into_the_diagram_as_one_edit(user):
+    tool = tool_of(user.start(loop()), "Tune", bounds=[["k", "1:6"]], minimise=[["final", "cost"]])
+    finish(user, tool)
+    QTest.mouseClick(tool.buttons["Put them in the diagram"], LEFT)
+    assert user.diagram.parameters["k"] == pytest.approx(3, abs=1e-3)
+    user.document.undo()
+    assert user.diagram.parameters["k"] == 2
+
+
+def test_a_loop_gain_shows_its_margins_and_is_saved(user, tmp_path):
+    tool = tool_of(user.start(loop()), "Linearise", loop=[["law"]])
+    finish(user, tool)
+    assert "phase margin 120° at 1.732 rad/s" in tool.words.toPlainText()
+    user.answer("choose_save", tmp_path / "model.json")
+    QTest.mouseClick(tool.buttons["Save model…"], LEFT)
+    assert json.loads((tmp_path / "model.json").read_text())["A"] == [[-1]]
+
+
+def test_a_cancelled_sweep_shows_the_rows_that_finished(user):
+    tool = tool_of(
+        user.start(loop(200)), "Sweep", vary=[["k", "1:2:1000000"]], metrics=[["final", "y"]]
+    )
+    QTest.mouseClick(tool.start_button, LEFT)
+    user.wait_for(lambda: tool.task.share)
+    QTest.mouseClick(tool.cancel_button, LEFT)
+    user.wait_for(lambda: tool.task is None)
+    rows = tool.done.outcome
+    assert 0 < len(rows) == tool.table.model().rowCount() < 1_000_000
+    assert_allclose(rows["final:y"], rows["k"] / (1 + rows["k"]))
+
+
+def test_one_long_run_can_be_cancelled(user):
+    tool = tool_of(user.start(loop(1e9)), "Linearise", at=[["1e9"]])
+    QTest.mouseClick(tool.start_button, LEFT)
+    user.wait_for(lambda: tool.task.share)
+    tool.cancel()
+    user.wait_for(lambda: tool.task is None)
+    assert (tool.status.text(), tool.done) == ("Cancelled.", None)
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({"vary": [["kk", "1,2"]]}, "did you mean 'k'"),
+        ({"vary": [["k", "1,2"], ["k", "3"]]}, "named twice"),
+        ({"metrics": [["rms", "z"]]}, "no signal 'z'"),
+        ({"seed": [["one"]]}, "not a whole number"),
+    ],
+)
+def test_a_fault_in_a_form_is_explained(user, values, message):
+    tool = tool_of(user.start(loop()), "Sweep", **values)
+    assert finish(user, tool) is None
+    assert message in tool.status.text()
+
+
+def test_a_form_is_remembered_for_its_file_and_outcomes_go_with_the_diagram(user, tmp_path):
+    lw.save(loop(), tmp_path / "loop.toml")
+    tool = tool_of(user.start(tmp_path / "loop.toml"), "Metrics", metrics=[["max", "law", "0:1"]])
+    assert np.isclose(finish(user, tool)["max:law@0:1"], 2)
+    user.start("pendulum")
+    assert (tool.done, tool.entries["metrics"].value[0]) == (None, ["rms", "error", ""])
+    user.start(tmp_path / "loop.toml")
+    assert tool.entries["metrics"].value == [["max", "law", "0:1"]]
