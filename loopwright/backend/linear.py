@@ -6,12 +6,12 @@ from loopwright.backend.program import Function, Operand, Program, Term, term
 class LinearSystem:
     """Fill `entry` and `vector`, set `size`, and call `solve`, which leaves the answer in `vector`.
 
-    A singular matrix gives an answer that is not finite.
+    A singular matrix gives an answer that is not finite. The diagonal is left with the pivots.
     """
 
     def __init__(self, program: Program, name: str, largest: int) -> None:
         self._largest = largest
-        self._matrix = program.array(f"{name}_matrix", largest * largest)
+        self.matrix = program.array(f"{name}_matrix", largest * largest)
         self.vector, self.size = (
             program.array(f"{name}_vector", largest),
             program.scalar(f"{name}_size"),
@@ -24,8 +24,8 @@ class LinearSystem:
     def entry(self, row: Operand, column: Operand) -> Term:
         """An element of the matrix."""
         if isinstance(row, Term) or isinstance(column, Term):
-            return self._matrix[term(row) * self._largest + column]
-        return self._matrix[row * self._largest + column]
+            return self.matrix[term(row) * self._largest + column]
+        return self.matrix[row * self._largest + column]
 
     def _write(self, code: Function) -> None:
         entry, vector, size, pivot = self.entry, self.vector, self.size, self._pivot

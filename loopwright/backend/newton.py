@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from loopwright.backend.linear import LinearSystem
-from loopwright.backend.program import Array, Function, Term, apply, greatest, select
+from loopwright.backend.program import Array, Function, Term, apply, greatest, least, select
 
 if TYPE_CHECKING:
     from loopwright.backend.routines import Routines
@@ -63,37 +63,57 @@ class Newton:
             for k in code.each(count):
                 code.store(x[k], x[k] + away + away * k * 0.137)
             self._measure(code)
-            for _ in code.loop(_ITERATIONS, usually=4):
-                self._iterate(code)
+            for iteration in code.loop(_ITERATIONS, usually=4):
+                self._iterate(code, code.let((attempt > 0.0) | (iteration > 2.0)))
         code.fill(x, math.nan)
 
-    def _iterate(self, code: Function) -> None:
+    def _iterate(self, code: Function, searching: Term) -> None:
+        """One damped step. It returns with a solution, or escapes if this start leads to none."""
         x, step, count = self.unknowns, self._linear.vector, self._count
+        before = code.let(self._norm)
         code.call(self._differentiate)
+        with code.when(~(self._largest(code, [self._linear.matrix], self._size) < math.inf)):
+            # An infinite slope, as of a root at 0, gives a step of 0 however far off a solution is.
+            with code.when(before <= 0.0):
+                code.leave(0)
+            code.escape()
         code.copy(step, self._residuals)
         code.call(self._linear.solve)
         code.copy(self._base, x)
-        length, before = self._largest(code, [step], self._size), code.let(self._norm)
+        length = self._largest(code, [step], self._size)
         with code.when(~(length < math.inf)):
             code.escape()
         size = self._largest(code, [x], self._size)
-        with code.when(length <= size * 1e-13 + 1e-30):
+        scale = self._largest(code, [x, self.arguments], self._size)
+        settled = code.let(length <= size * 1e-13 + 1e-30)
+        with code.when(settled & (before <= scale * 1e-9 + 1e-30)):
+            self._give_up_if_flat(code, searching, size)
             for k in code.each(count):
                 code.store(x[k], x[k] - step[k])
             code.leave(0)
         code.store(self._damping, 1.0)
-        for _ in code.loop(_HALVINGS):
+        for halving in code.loop(_HALVINGS):
             for k in code.each(count):
                 code.store(x[k], self._base[k] - step[k] * self._damping)
             self._measure(code)
-            with code.when(self._norm < before):
+            # A whole step that gains little may only be hopping from side to side.
+            with code.when(self._norm < before * select(halving, 1.0, 0.75)):
                 code.escape()
             code.store(self._damping, self._damping * 0.5)
         with code.when(~(self._norm < before)):
             # No progress. That is a solution only if rounding is all that is left.
             code.copy(x, self._base)
-            with code.when(before <= self._largest(code, [x, self.arguments], self._size) * 1e-13):
+            with code.when((length <= size * 1e-13) | (before <= scale * 1e-13)):
+                self._give_up_if_flat(code, searching, size)
                 code.leave(0)
+            code.escape()
+
+    def _give_up_if_flat(self, code: Function, searching: Term, size: Term) -> None:
+        """Far out along an asymptote, as of y = y + exp(-y), rounding alone makes a residual 0."""
+        code.store(self._size, math.inf)
+        for k in code.each(self._count):
+            code.store(self._size, least(self._size, abs(self._linear.entry(k, k))))
+        with code.when(searching & (self._size < least(size, 1.0) * 1e-12)):
             code.escape()
 
     def _measure(self, code: Function) -> None:

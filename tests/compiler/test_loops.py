@@ -26,6 +26,9 @@ def fixed_point(expression, *others):
         ("y - log(y) + t", math.exp),
         ("y - atan(y - 30 - t)", lambda t: 30 + t),
         ("y - y^3", lambda t: 0),
+        ("t - sqrt(y)", lambda t: (math.sqrt(0.25 + t) - 0.5) ** 2),
+        ("2 + t - sqrt(y + 1e-200)", lambda t: (math.sqrt(2.25 + t) - 0.5) ** 2),
+        ("sqrt(abs(t - y))*sign(t - y)", lambda t: math.sqrt(0.25 + t) - 0.5),
     ],
 )
 def test_a_loop_is_solved_at_every_instant(expression, solution):
@@ -90,6 +93,12 @@ def test_a_loop_with_no_solution_fails_with_its_blocks_and_the_time():
         raised.value
     )
     assert len(raised.value.result.time) >= 25
+
+
+@pytest.mark.parametrize("expression", ["y + exp(-y)", "y + 1/(1 + y^2)", "-1 - sqrt(y)"])
+def test_an_asymptote_or_an_infinite_slope_is_not_taken_for_a_solution(expression):
+    with pytest.raises(lw.RunError, match="no solution was found"):
+        run(f=fixed_point(expression), y=out("f"))
 
 
 def test_a_loop_with_endless_solutions_is_not_answered():
