@@ -18,8 +18,14 @@ class Flow:
     """`slopes` are the states' derivatives, and `drifts` those of the gauges that may slide."""
 
     def __init__(
-        self, routines: Routines, slopes: list[int], drifts: dict[int, int], count: int
+        self,
+        routines: Routines,
+        slopes: list[int],
+        drifts: dict[int, int],
+        count: int,
+        limit: Function,
     ) -> None:
+        self._limit = limit
         self._routines, self._memory, program = routines, routines.memory, routines.program
         self.side, self.sliding = routines.cells["side"], routines.cells["sliding"]
         self.thaw = routines.cells["thaw"][0]
@@ -52,7 +58,8 @@ class Flow:
     def tolerant(self, name: str, routine: Function) -> Function:
         """The routine, done again with all switches loose if a kept side leaves it undefined.
 
-        That happens just past the surface of, say, sqrt(max(x, 0)).
+        That happens just past the surface of, say, sqrt(max(x, 0)). The stage is then also
+        brought within its limits, for sqrt(x) of a state that stops at 0.
         """
         if not self._has_surfaces:
             return routine
@@ -63,6 +70,7 @@ class Flow:
             with code.when(~memory.fault | (memory.halted > 0.0)):
                 code.escape()
             code.store(self.thaw, 1.0)
+            code.call(self._limit)
         code.store(self.thaw, 0.0)
         return code
 

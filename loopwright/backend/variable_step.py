@@ -108,7 +108,7 @@ class VariableStep:
         self._final = program.array("final_state", method.count)
         self._bound = program.scalar("polynomial_end")
         self.begin = routines.write_steady("begin_step", form.nodes())
-        self.flow = Flow(routines, form.slopes, form.drifts, count)
+        self.flow = Flow(routines, form.slopes, form.drifts, count, method.limit)
         self._modes = Modes(routines, self.flow, form.surfaces, form.delayed)
 
         self.engage = program.function("engage")

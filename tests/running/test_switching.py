@@ -212,3 +212,14 @@ def test_a_limit_is_met_and_left_at_the_right_moments():
 def test_a_reset_that_never_settles_is_an_error():
     with pytest.raises(lw.RunError, match=r"'x': its state is reset without end at t = 1 s"):
         run(EXACT, x=ODE(equations="1", initial=0, reset_when="t >= 1", reset_to="x + 1"))
+
+
+@pytest.mark.parametrize("solver", VARIABLE)
+def test_a_tank_runs_dry_without_the_root_of_a_negative_level(solver):
+    result = run(
+        {"stop": 5, "solver": solver, "record": 0.1},
+        outflow=Expression(variables=["h"], expression="-sqrt(h)", inputs=["level"]),
+        level=Integrator(initial=1, lower=0, inputs=["outflow"]),
+        y=out("level"),
+    )
+    assert_allclose(result["y"], np.maximum(1 - result.time / 2, 0) ** 2, atol=1e-5)
