@@ -45,6 +45,10 @@ class Newton:
         self._restart = routines.write(
             f"{name}_start", [(self.unknowns[k], n) for k, n in enumerate(loop.starts)]
         )
+        if self._count > 1:
+            self._steps = program.array(f"{name}_steps", self._count)
+            self._polish = program.function(f"{name}_polish", shared=True)
+            self._write_polish(self._polish)
         self.solve = program.function(f"{name}_newton", shared=True)
         self._write(self.solve)
 
@@ -88,8 +92,10 @@ class Newton:
         settled = code.let(length <= size * 1e-13 + 1e-30)
         with code.when(settled & (before <= scale * 1e-9 + 1e-30)):
             self._give_up_if_flat(code, searching, size)
-            for k in code.each(count):
-                code.store(x[k], x[k] - step[k])
+            if count > 1:
+                code.call(self._polish)
+            else:
+                code.store(x[0], x[0] - step[0])
             code.leave(0)
         code.store(self._damping, 1.0)
         for halving in code.loop(_HALVINGS):
@@ -105,8 +111,37 @@ class Newton:
             code.copy(x, self._base)
             with code.when((length <= size * 1e-13) | (before <= scale * 1e-13)):
                 self._give_up_if_flat(code, searching, size)
+                if count > 1:
+                    code.call(self._polish)
                 code.leave(0)
             code.escape()
+
+    def _write_polish(self, code: Function) -> None:
+        """Take the step that is at hand, and more while they shrink for some unsettled unknown.
+
+        The rounding of a large unknown, such as a pressure, hides the error of a small one.
+        """
+        x, step, count, last = self.unknowns, self._linear.vector, self._count, self._steps
+        code.fill(last, math.inf)
+        for _ in code.loop(_ITERATIONS, usually=1):
+            code.store(self._size, 0.0)
+            for k in code.each(count):
+                length = code.let(abs(step[k]))
+                unsettled = (length > abs(x[k]) * 1e-8) & (length < last[k])
+                code.store(self._size, self._size | unsettled)
+                code.store(last[k], least(last[k], length))
+            code.copy(self._base, x)
+            for k in code.each(count):
+                code.store(x[k], x[k] - step[k])
+            with code.when(~self._size):
+                code.leave(0)
+            self._measure(code)
+            code.call(self._differentiate)
+            code.copy(step, self._residuals)
+            code.call(self._linear.solve)
+            with code.when(~(self._largest(code, [step], self._size) < math.inf)):
+                code.copy(x, self._base)
+                code.leave(0)
 
     def _give_up_if_flat(self, code: Function, searching: Term, size: Term) -> None:
         """Far out along an asymptote, as of y = y + exp(-y), rounding alone makes a residual 0."""

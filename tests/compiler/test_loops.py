@@ -128,3 +128,15 @@ def test_each_derivative_matches_a_difference_quotient(op):
             float(UFUNCS[op](*(point + nudge))) - float(UFUNCS[op](*(point - nudge)))
         ) / 2e-6
         assert (values[row[k]] if k in row else 0) == pytest.approx(quotient, abs=1e-8)
+
+
+def test_a_small_unknown_is_solved_as_closely_as_a_large_one():
+    def of_both(expression):
+        return Expression(variables=["p", "q"], expression=expression, inputs=["p", "q"])
+
+    result = run(
+        p=of_both("1e9 + p/2 + q"),
+        q=of_both("q - 1e6*(q + 1e-7)^2 + 1e-6*(1 + t)*p/2e9"),
+        y=out("q"),
+    )
+    assert_allclose(np.abs(result["y"] + 1e-7), 1e-6 * np.sqrt(1 + result.time), rtol=1e-12)
