@@ -93,7 +93,9 @@ class Scan:
                 code.copy(self._samples, modes.gauges, modes.watched, node * modes.watched)
             self._judge(code)
             shortest = greatest(modes.short_step * 1e-4, stop * (64 * SAME_INSTANT))
-            resolved = code.let(~(self._roughness > 1.0) | (length <= shortest) | modes.chattering)
+            # Rounding, or reaching for the end, makes a window a little longer than was asked.
+            is_shortest = length <= shortest * 1.25
+            resolved = code.let(~(self._roughness > 1.0) | is_shortest | modes.chattering)
             grown = select(
                 self._roughness < 0.05, greatest(self._window, length * 2.0), self._window
             )

@@ -73,11 +73,28 @@ class Switches:
         graph, (op, old, detail) = self._graph, self._graph.nodes[node]
         if op in _JUMPING or op in _BENDING:
             return self._switch(op, *operands)
+        if op == "div" and (divisor := graph.nodes[graph.plain(old[1])]).op == "abs":
+            # k·s/|s| jumps where |s| only bends.
+            (gauge,) = divisor.operands
+            if (factor := self._without(old[0], gauge)) is not None:
+                return self._make("mul", factor, self._switch("sign", self._new.get(gauge, gauge)))
         if self._adding and op in ("floor", "ceil", "rint", "trunc", "fmod"):
             return self._staircase(op, old, operands)
         if self._adding and op == "search":
             return self._search(old[0], operands[0], detail)
         return self._made(graph.node(op, operands, detail), operands)
+
+    def _without(self, product: int, factor: int, depth: int = 4) -> int | None:
+        """What is left of a product, as a step sees it, without one factor. None if it has none."""
+        graph = self._graph
+        op, operands, _ = graph.nodes[graph.plain(product)]
+        if graph.plain(product) == graph.plain(factor):
+            return graph.constant(1)
+        for k, part in enumerate(operands) if depth and op in ("mul", "neg") else ():
+            if (rest := self._without(part, factor, depth - 1)) is not None:
+                others = (self._new.get(each, each) for j, each in enumerate(operands) if j != k)
+                return self._make(op, rest, *others)
+        return None
 
     def _made(self, node: int, sources: Iterable[int]) -> int:
         marks = sorted({self._shaken[each] for each in sources if each in self._shaken})

@@ -223,3 +223,19 @@ def test_a_tank_runs_dry_without_the_root_of_a_negative_level(solver):
         y=out("level"),
     )
     assert_allclose(result["y"], np.maximum(1 - result.time / 2, 0) ** 2, atol=1e-5)
+
+
+@pytest.mark.parametrize("law", ["-x/abs(x)", "-(0.5*x)*2/abs(x)"])
+def test_a_quotient_by_its_own_magnitude_slides_like_a_sign(law):
+    result = run(EXACT, x=ODE(equations=f"0.5 + {law}", initial=1), y=out("x"))
+    assert_allclose(result["y"], np.maximum(1 - result.time / 2, 0), atol=1e-12)
+
+
+def test_a_gauge_that_jumps_within_a_step_is_passed():
+    result = run(
+        {"stop": 5, "record": 0.013},
+        x=Expression(variables=["y"], expression="t - 1 + y/2", inputs=["relay"]),
+        relay=Relay(on_above=0, off_below=-0.1, inputs=["x"]),
+        y=out("relay"),
+    )
+    assert_allclose(result["y"], result.time > 1)
