@@ -72,18 +72,26 @@ class RateLimiter(_Remembering):
     initial: Number = Number("The output at the start.", default=0)
 
     def initial_state(self, u: Signal) -> Signal:
+        """The last output, the time of it, a direction, and the time for which it has run."""
         zeros = self._zeros(u)
-        return np.concatenate([self.initial + zeros, zeros, zeros])
+        return np.concatenate([self.initial + zeros, zeros, zeros, zeros])
 
-    def reset(self, t: Signal, state: Signal, u: Signal, u_rate: Signal) -> Signal:
-        y = self.output(t, state, u)
+    def derivative(self, state: Signal) -> Signal:
+        return np.repeat([0.0, 0.0, 0.0, 1.0], len(state) // 4)
+
+    def reset(self, state: Signal, u: Signal, u_rate: Signal) -> Signal:
+        y, clock = self.output(state, u), state.reshape(4, -1)[3]
         # Keeping this makes an event of the moment at which u begins to outrun y.
         outrun: Any = 1.0 * (u_rate > self.rising) - 1.0 * (u_rate < -self.falling)
-        return np.concatenate([y, np.broadcast_to(t, y.shape), np.broadcast_to(outrun, y.shape)])
+        return np.concatenate([y, clock, np.broadcast_to(outrun, y.shape), clock])
 
-    def output(self, t: Signal, state: Signal, u: Signal) -> Signal:
-        last, then, _ = state.reshape(3, -1)
-        return np.clip(u, last - self.falling * (t - then), last + self.rising * (t - then))
+    def update(self, state: Signal, u: Signal, period: Signal) -> Signal:
+        y, zeros = self.output(state, u), self._zeros(u)
+        return np.concatenate([y, zeros, zeros, zeros + period])
+
+    def output(self, state: Signal, u: Signal) -> Signal:
+        last, then, _, clock = state.reshape(4, -1)
+        return np.clip(u, last - self.falling * (clock - then), last + self.rising * (clock - then))
 
     def icon(self) -> Icon:
         return Icon(

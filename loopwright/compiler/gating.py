@@ -56,3 +56,30 @@ def apply_gate(graph: Graph, equations: Equations, gate: Gate, initials: list[Ve
                 a if is_leaf else b
                 for is_leaf, a, b in zip(leaf, output, when_on(output), strict=True)
             ]
+
+
+def since_enabled(graph: Graph, equations: Equations, past: Vector, before: Vector) -> Vector:
+    """A block's past, with `before` for what lies further back than the last enabling."""
+    f, mark = graph.make, _enabling_mark(graph)
+    if equations.sampled:
+        filled = [f("le", float(equations.line_length), mark)]
+    else:
+        filled = [f("le", f("add", mark, lag), graph.node("time")) for lag in equations.lag]
+    filled *= len(past) // len(filled)
+    return [f("select", *each) for each in zip(filled, past, before, strict=True)]
+
+
+def note_enabling(graph: Graph, equations: Equations, gate: Gate) -> None:
+    """Add the state that `since_enabled` reads."""
+    f, mark, zero = graph.make, _enabling_mark(graph), graph.constant(0)
+    equations.state, equations.initial = [*equations.state, mark], [*equations.initial, zero]
+    if equations.sampled:
+        equations.change = [*equations.change, f("select", gate.on, f("add", mark, 1.0), zero)]
+    else:
+        equations.change = [*equations.change, zero]
+        equations.reset = [*equations.reset, f("select", gate.on, mark, graph.node("time"))]
+
+
+def _enabling_mark(graph: Graph) -> int:
+    """The time of the last enabling or, in a sampled block, the number of ticks since."""
+    return graph.node("state", (), (graph.owner, -2))

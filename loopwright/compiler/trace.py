@@ -22,7 +22,7 @@ from loopwright.compiler.symbolic import Symbolic, Tape
 from loopwright.compiler.tracing import symbolic_block, trace_block
 from loopwright.errors import ModelError, Problem, quoted
 from loopwright.model.block import Block, defines
-from loopwright.model.structural import Inport, Outport, Trigger
+from loopwright.model.structural import Inport, Outport, Scope, Trigger
 
 _MOST_RETRACES = 20
 _WIDEST_TRIED, _LARGEST_SEARCHED = 12, 100
@@ -218,6 +218,7 @@ class _Tracer:
         on = np.min(self.tape.leaves("wire", [(index, port, 0) for port in ports]))
         level = instance.path.rpartition("/")[0]
         around = [(self._instances[g], b.values) for g in instance.gates if (b := self._bound[g])]
+        self._require_trigger_clock(index)
         own = [values for gate, values in around if gate.path.rpartition("/")[0] == level]
         return Gate(
             on=int(on.nodes),
@@ -226,6 +227,20 @@ class _Tracer:
             is_outlet=bool(own) and isinstance(instance.block, Outport),
             resets_output=any(values.get("outputs") == "reset" for values in own),
         )
+
+    def _require_trigger_clock(self, index: int) -> None:
+        """An edge lasts for one tick of its Trigger, so a block on another clock would miss it."""
+        instance, bound = self._instances[index], self._bound[index]
+        if not bound or (not bound.clock and isinstance(instance.block, Inport | Outport | Scope)):
+            return
+        for gate in instance.gates:
+            is_trigger = isinstance(self._instances[gate].block, Trigger)
+            if is_trigger and (trigger := self._bound[gate]) and bound.clock != trigger.clock:
+                raise ModelError(
+                    "a block in a triggered subsystem runs at the edges, so its period cannot "
+                    "differ from its Trigger's; give the period to the subsystem, or to none",
+                    key="period",
+                )
 
     def _inputs(self, index: int) -> list[Symbolic | None]:
         instance, block = self._instances[index], self._symbolic[index]

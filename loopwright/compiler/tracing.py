@@ -13,7 +13,7 @@ import numpy as np
 from loopwright import limits
 from loopwright.compiler.bind import BoundBlock
 from loopwright.compiler.equations import Equations, Vector
-from loopwright.compiler.gating import Gate, apply_gate
+from loopwright.compiler.gating import Gate, apply_gate, note_enabling, since_enabled
 from loopwright.compiler.graph import PER_RUN, Callback
 from loopwright.compiler.symbolic import Symbolic, Table, Tape
 from loopwright.errors import ModelError, suggestion
@@ -53,6 +53,8 @@ class _Tracing:
         self._tape, self._block, self._inputs = tape, block, inputs
         self._context = {"t": Symbolic(tape, tape.node("time"))}
         self._found = Equations()
+        self._forgets = False
+        """Whether the block's past is lost while its subsystem is off."""
 
     def equations(self, has_period: bool, gate: Gate | None) -> Equations:
         tape, block, found = self._tape, self._block, self._found
@@ -69,7 +71,7 @@ class _Tracing:
         if found.sampled:
             self._context["period"] = Symbolic(tape, tape.node("period", (), tape.owner))
         if self._has("history"):
-            self._trace_history()
+            self._trace_history(gate)
         if any(map(self._has, ("derivative", "update", "reset"))):
             self._trace_state(
                 self._per_run(self._call("initial_state"), "the initial state"), on_trigger
@@ -81,6 +83,8 @@ class _Tracing:
             self._add_cursor()
         if gate is not None:
             apply_gate(tape, found, gate, initials)
+            if self._forgets:
+                note_enabling(tape, found, gate)
         self._finish(initials)
         return found
 
@@ -121,6 +125,11 @@ class _Tracing:
                 if self._found.sampled
                 else tape.apply("rate", signal)
             )
+        if name == "period" and method == "update" and not self._found.sampled:
+            raise ModelError(
+                f"{self._block.type_name} needs a period, which a triggered subsystem lacks; "
+                "use an Enable and a period, or a DiscreteTransferFunction"
+            )
         hint = suggestion(name, [*ports, *context])
         raise ModelError(f"`{method}` asks for {name!r}, which it cannot have here{hint}")
 
@@ -155,7 +164,7 @@ class _Tracing:
             self._vector(np.any(self._tape.lift(self._call(method)))) if self._has(method) else []
         )
 
-    def _trace_history(self) -> None:
+    def _trace_history(self, gate: Gate | None) -> None:
         tape, found = self._tape, self._found
         if (wanted := self._call("history")) is None:
             return
@@ -179,6 +188,11 @@ class _Tracing:
             past = [
                 tape.node("past", (lag,), (tape.owner, k, 0)) for k, lag in enumerate(found.lag)
             ]
+        if gate is not None and (gate.resets_state or not found.sampled):
+            before = self._per_run(getattr(self._block, "initial", 0.0), "the initial output")
+            width = max(len(before), len(past))
+            self._forgets = True
+            past = since_enabled(tape, found, _fit(past, width), _fit(before, width))
         self._context["past"] = Symbolic(tape, past)
 
     def _add_cursor(self) -> None:

@@ -28,14 +28,24 @@ class _NotFiniteError(Exception):
 
 
 class ImplicitStepper:
-    """Goes on with one solver for as long as nothing jumps, and else starts a new one."""
+    """Goes on with one solver for as long as nothing jumps, and else starts a new one.
+
+    It is given only the states that move. The others, such as a held output, change at any step.
+    """
 
     def __init__(self, workspace: Workspace, timing: Timing, host: object) -> None:
         self._workspace, self._timing, self._host = workspace, timing, host
         form = workspace.engine.schedule.form
         assert form is not None and timing.solver is not None
         self._kind = _SOLVERS[timing.solver]
-        self._places = tuple(np.array(list(form.jacobian), dtype=int).reshape(-1, 2).T)
+        system = workspace.engine.system
+        moves = np.array([system.flows(state.node) for state in system.continuous], dtype=bool)
+        self._moving = np.flatnonzero(moves)
+        places = np.array(list(form.jacobian), dtype=int).reshape(-1, 2).T
+        self._entries = np.flatnonzero(moves[places].all(axis=0))
+        self._places = tuple(np.searchsorted(self._moving, places[:, self._entries]))
+        self._started_from = np.zeros(len(moves))
+        """All states at the start of the last step."""
         self._solver: Any = None
         self._modes = b""
 
@@ -47,11 +57,10 @@ class ImplicitStepper:
         """Take a step towards `next_instant`, and leave its polynomial in memory."""
         workspace = self._workspace
         now, bound, state = workspace.get("now"), workspace.get("next_instant"), workspace["state"]
-        if not len(state) or bound - now <= 64 * SAME_INSTANT * bound:
+        if not len(self._moving) or bound - now <= 64 * SAME_INSTANT * bound:
             end = min(bound, now + workspace.get("longest_step"))
-            return self._hand_back(
-                end, lambda t: state[:, None] + np.outer(workspace["slope0"], t - now)
-            )
+            start, slope = state[self._moving, None], workspace["slope0"][self._moving]
+            return self._hand_back(end, lambda t: start + np.outer(slope, t - now))
         modes = workspace["side"].tobytes() + workspace["sliding"].tobytes()
         solver, self._modes, same_modes = self._solver, modes, modes == self._modes
         carries_on = (
@@ -59,8 +68,9 @@ class ImplicitStepper:
         )
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-                if not (carries_on and np.array_equal(solver.y, state)):
+                if not (carries_on and self._is_undisturbed(now, state)):
                     self._solver = solver = self._start(now, bound)
+                self._started_from[:] = state
                 solver.step()
         except _NotFiniteError:
             return None
@@ -72,8 +82,20 @@ class ImplicitStepper:
                 workspace.set(halted=Status.STEP_TOO_SMALL, fault=1, culprit=int(np.argmax(haste)))
             return None
         self._hand_back(solver.t, solver.dense_output())
-        workspace["final_state"][:] = solver.y
+        workspace["final_state"][self._moving] = solver.y
         return None
+
+    def _is_undisturbed(self, now: float, state: Numbers) -> bool:
+        """Whether the resets since the last step have left the motion as it was."""
+        if not np.array_equal(self._solver.y, state[self._moving]):
+            return False
+        before = self._started_from
+        before[self._moving] = self._solver.y
+        if np.array_equal(before, state):
+            return True
+        self._workspace["stage_state"][:] = before
+        self._call("host_derivative", now)
+        return np.array_equal(self._workspace["slope"], self._workspace["slope0"])
 
     def _start(self, now: float, bound: float) -> Any:
         workspace, timing = self._workspace, self._timing
@@ -81,7 +103,7 @@ class ImplicitStepper:
         return self._kind(
             self._derivative,
             now,
-            workspace["state"].copy(),
+            workspace["state"][self._moving],
             bound,
             jac=self._jacobian,
             rtol=timing.rtol,
@@ -93,20 +115,26 @@ class ImplicitStepper:
     def _hand_back(self, end: float, dense: Any) -> None:
         workspace = self._workspace
         now, state = workspace.get("now"), workspace["state"]
-        values = dense(now + (end - now) * _SHARES)
+        values = np.repeat(state[:, None], HOST_DEGREE, axis=1)
+        values[self._moving] = dense(now + (end - now) * _SHARES)
         workspace["polynomial"][:] = (_FIT @ (values.T - state)).ravel()
         workspace["final_state"][:] = values[:, -1]
         workspace.set(end=end, span=end - now, fault=0)
 
     def _evaluate(self, function: str, time: float, state: Numbers) -> None:
-        self._workspace["stage_state"][:] = state
+        stage = self._workspace["stage_state"]
+        stage[:] = self._workspace["state"]
+        stage[self._moving] = state
+        self._call(function, time)
+
+    def _call(self, function: str, time: float) -> None:
         self._workspace.set(stage_time=time, fault=0)
         self._workspace.call(function, host=self._host)
 
     def _derivative(self, time: float, state: Numbers) -> Numbers:
         self._evaluate("host_derivative", time, state)
         if not self._workspace.get("fault"):
-            return self._workspace["slope"].copy()
+            return self._workspace["slope"][self._moving]
         near = time - self._workspace.get("now") <= 1e-9 * time
         if self._workspace.get("halted") or near or self._kind is integrate.LSODA:
             raise _NotFiniteError
@@ -114,7 +142,8 @@ class ImplicitStepper:
 
     def _jacobian(self, time: float, state: Numbers) -> Any:
         self._evaluate("host_jacobian", time, state)
-        entries = np.nan_to_num(self._workspace["jacobian"], nan=0, posinf=0, neginf=0)
+        entries = self._workspace["jacobian"][self._entries]
+        entries = np.nan_to_num(entries, nan=0, posinf=0, neginf=0)
         if len(state) > _LARGEST_DENSE and self._kind is not integrate.LSODA:
             return sparse.csc_matrix((entries, self._places), shape=(len(state), len(state)))
         matrix = np.zeros((len(state), len(state)))

@@ -7,13 +7,16 @@ from building import EXACT, FIXED, diagram, out, refusal, run
 from loopwright_blocks import (
     Clock,
     Constant,
+    Delay,
     DiscreteIntegrator,
     Expression,
     Integrator,
     Pulse,
+    RateLimiter,
     SampleDelay,
     Sine,
     Sum,
+    TransferFunction,
     UnitDelay,
 )
 
@@ -88,3 +91,51 @@ def test_a_trigger_on_a_smooth_signal_fires_at_its_crossing():
 def test_a_continuous_block_cannot_be_triggered():
     box = gated(lw.Trigger(), ["t", "t"], x=Integrator(inputs=["u"]))
     assert refusal(diagram(t=Clock(), box=box)).block == "box/x"
+
+
+@pytest.mark.parametrize("period", [None, 0.05])
+@pytest.mark.parametrize(("states", "resumed"), [("hold", 1), ("reset", 0)])
+def test_a_rate_limiter_gains_nothing_from_the_time_it_was_off(states, resumed, period):
+    slew = RateLimiter(rising=1, falling=1, inputs=["u"], period=period)
+    box = gated(lw.Enable(states=states), ["on", "far"], slew=slew, y=out("slew"))
+    result = run(EXACT, on=ON_AND_OFF, far=Constant(value=10), box=box, y=out("box"))
+    assert_allclose(result["y"][[10, 20, 50, 60]], [0, 0.5, resumed, resumed + 0.5], atol=1e-12)
+
+
+@BOTH
+@pytest.mark.parametrize(
+    "late", [Delay(delay=0.25, initial=7), SampleDelay(samples=5, initial=7, period=0.05)]
+)
+def test_a_reset_empties_a_delay(settings, late):
+    inner = {"late": late.replace(inputs=["u"]), "y": out("late")}
+    box = gated(lw.Enable(states="reset", outputs="reset"), ["on", "t"], **inner)
+    result = run(settings, on=ON_AND_OFF, t=Clock(), box=box, y=out("box"))
+    rows_on = (np.arange(61) - 10) % 40
+    expected = np.select([rows_on < 5, rows_on < 20], [7, result.time - 0.25])
+    assert_allclose(result["y"], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("solver", ["lsoda", "bdf"])
+def test_a_held_output_costs_a_multistep_solver_no_accuracy(solver):
+    lag = TransferFunction(num=[1], den=[1, 1], inputs=["u"])
+    box = gated(lw.Enable(), ["one", "one"], lag=lag, y=out("lag"))
+    result = run({"stop": 2, "solver": solver}, one=Constant(value=1), box=box, y=out("box"))
+    assert_allclose(result["y"], 1 - np.exp(-result.time), atol=3e-6, rtol=0)
+    assert len(result.time) < 300
+
+
+@pytest.mark.parametrize(
+    ("block", "words"),
+    [(UnitDelay(period=0.1), "cannot differ"), (DiscreteIntegrator(), "needs a period")],
+)
+def test_a_triggered_block_has_no_clock_of_its_own(block, words):
+    box = gated(lw.Trigger(), ["t", "t"], x=block.replace(inputs=["u"]))
+    problem = refusal(diagram(t=Clock(), box=box))
+    assert problem.block == "box/x"
+    assert words in problem.message
+
+
+def test_a_triggered_subsystem_with_a_period_sees_an_edge_at_the_next_tick():
+    box = gated(lw.Trigger(), ["on", "t"], late=UnitDelay(inputs=["u"]), y=out("late"))
+    result = run(EXACT, on=ON_AND_OFF, t=Clock(), box=box.replace(period=0.2), y=out("box"))
+    assert_allclose(result["y"], np.where(result.time < 2.59, 0, 0.6))
