@@ -84,7 +84,8 @@ class AdaptationIntegrator(_Accumulator):
 class ResetIntegrator(_Accumulator):
     """dy/dt = u, and y jumps to `value`, or else to `initial`, when `trigger` passes 0.
 
-    A trigger is high while it is above 0. With "level", y is held for as long as it is high.
+    A trigger is high while it is above 0. With "level", y stays at that value for as long as it
+    is high.
     """
 
     category = "Continuous"
@@ -96,38 +97,45 @@ class ResetIntegrator(_Accumulator):
     )
 
     def initial_state(self, *inputs: Signal) -> Signal:
-        """The integral, and what the trigger last was. At first that is neither low nor high."""
+        """The integral, its last target, and the last trigger, at first neither low nor high."""
         given = (*inputs, self.lower, self.upper)
         start = self.initial + sum(np.zeros(each.shape) for each in given if each is not None)
-        return np.concatenate([start, np.full(start.shape, 0.5)])
+        return np.concatenate([start, start, np.full(start.shape, 0.5)])
 
     def state_limits(self, state: Signal) -> tuple[Any, Any]:  # type: ignore[override]
-        zeros = np.zeros(len(state) // 2)
+        zeros = np.zeros(len(state) // 3)
         lower, upper = (
-            None if limit is None else np.concatenate([limit + zeros, zeros + free])
+            None if limit is None else np.concatenate([limit + zeros, zeros + free, zeros + free])
             for limit, free in ((self.lower, -np.inf), (self.upper, np.inf))
         )
         return lower, upper
 
     def derivative(self, state: Signal, u: Signal, trigger: Signal) -> Signal:
-        zeros = np.zeros(len(state) // 2)
+        zeros = np.zeros(len(state) // 3)
         slope = np.where(trigger > 0, 0.0, u) if self.edge == "level" else u
-        return np.concatenate([np.broadcast_to(slope, zeros.shape), zeros])
+        return np.concatenate([np.broadcast_to(slope, zeros.shape), zeros, zeros])
 
     def reset(self, state: Signal, trigger: Signal, value: Signal | None = None) -> Signal:
-        integral, was = state.reshape(2, -1)
+        integral, kept, was = state.reshape(3, -1)
         high = np.broadcast_to(1.0 * (trigger > 0), was.shape)
+        target = self.initial if value is None else value
+        if self.edge == "level" and value is not None:
+            # The output follows the value meanwhile, so the integral need jump only on release.
+            released = np.where(was - high == 1, kept, integral)
+            return np.concatenate([released, np.where(high, value, kept), high])
         signs = {
             "rising": high - was,
             "falling": was - high,
             "either": abs(high - was),
             "level": high,
         }
-        target = self.initial if value is None else value
-        return np.concatenate([np.where(signs[self.edge] == 1, target, integral), high])
+        return np.concatenate([np.where(signs[self.edge] == 1, target, integral), kept, high])
 
-    def output(self, state: Signal) -> Signal:
-        return state[: len(state) // 2]
+    def output(self, state: Signal, value: Signal | None = None) -> Signal:
+        integral, _, high = state.reshape(3, -1)
+        if self.edge == "level" and value is not None:
+            return np.where(high == 1, np.clip(value, self.lower, self.upper), integral)
+        return integral
 
     def icon(self) -> Icon:
         return Icon("1", under="s")

@@ -34,17 +34,19 @@ class PID(Block):
         default="clamp",
         choices=("clamp", "back_calculation", "none"),
     )
-    tracking: Number = Number("Back-calculation's time constant.", unit="s", default=1, above=0)
+    tracking: Number = Number(
+        "Back-calculation's time constant. One below the period counts as the period.",
+        unit="s",
+        default=1,
+        above=0,
+    )
 
     def check(self) -> None:
         require_order(self, "lower", "upper")
 
     def initial_state(self, u: Signal) -> Signal:
-        sizes = (
-            each.shape
-            for each in (u, self.kp, self.ki, self.kd, self.tau, self.lower, self.upper)
-            if each is not None
-        )
+        given = (u, self.kp, self.ki, self.kd, self.tau, self.lower, self.upper, self.tracking)
+        sizes = (each.shape for each in given if each is not None)
         return np.zeros(2 * max(np.prod(size, dtype=int) for size in sizes))
 
     def _parts(self, state: Signal, u: Signal, period: Any) -> tuple[Signal, Signal]:
@@ -65,9 +67,9 @@ class PID(Block):
     def derivative(self, state: Signal, u: Signal, period: Any = None) -> Signal:
         (wanted, slope), gathering = self._parts(state, u, period), self.ki * u
         if self.anti_windup == "back_calculation":
-            gathering = (
-                gathering + (np.clip(wanted, self.lower, self.upper) - wanted) / self.tracking
-            )
+            # One period removes the whole excess. Anything faster overshoots, and soon diverges.
+            tracking = self.tracking if period is None else np.maximum(self.tracking, period)
+            gathering = gathering + (np.clip(wanted, self.lower, self.upper) - wanted) / tracking
         elif self.anti_windup == "clamp":
             if self.upper is not None:
                 gathering = np.where(wanted > self.upper, np.minimum(gathering, 0), gathering)

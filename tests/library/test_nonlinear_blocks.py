@@ -251,3 +251,24 @@ def test_an_assertion_fails_the_run_with_its_message():
             u=blocks.Expression(expression="t^2 < 2"),
             guard=blocks.Assertion(message="too far", inputs=["u"]),
         )
+
+
+@pytest.mark.parametrize("solver", ["dopri5", "lsoda"])
+def test_an_integrator_held_at_a_moving_value_follows_it_and_goes_on_from_it(solver):
+    result = run(
+        EXACT | {"solver": solver},
+        one=blocks.Constant(value=1),
+        manual=blocks.Step(time=2, before=1, after=0),
+        value=blocks.Expression(expression="where(t < 2, sin(t), 9)"),
+        x=blocks.ResetIntegrator(edge="level", inputs=["one", "manual", "value"]),
+        y=out("x"),
+    )
+    t = result.time
+    assert_allclose(result["y"], np.sin(np.minimum(t, 2)) + np.maximum(t - 2, 0), atol=1e-12)
+
+
+def test_back_calculation_is_stable_at_a_long_period():
+    pid = blocks.PID(kp=2, ki=0.01, lower=-1, upper=1, anti_windup="back_calculation", period=5)
+    _, y = driven(pid, "where(t < 50, 1, 0.75)", {"stop": 50, "record": 5})
+    # The integral settles where it leaves an excess of one tick's gathering, ki·period.
+    assert_allclose(y, [1] * 10 + [2 * 0.75 + (1 + 0.05 - 2)])
