@@ -22,15 +22,23 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NUMBER = re.compile(r"[-+]?(?:\d(?:[\d.,']| \d{3}(?!\d))*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_QUANTITY = re.compile(
+    r"(?im)^[^\w\n]*(?:\d[\d.,' ]*(?:e[-+]?\d+)?[^\d\n]{0,5}|nan|inf|infinity) *$"
+)
+"""A cell that is meant as a number, even if it cannot be read as one, such as "12 V"."""
+_DATE = re.compile(r"(?m)^ *\d\d?\.\d\d?\.\d{2,4} *$")
 _SECONDS = {
-    "s": 1,
-    "sec": 1,
-    "ms": 1000,
-    "us": 10**6,
-    "μs": 10**6,
-    "ns": 10**9,
-    "min": 1 / 60,
-    "h": 1 / 3600,
+    spelling: count
+    for spellings, count in {
+        "s sec secs second seconds": 1,
+        "ms msec millis millisecond milliseconds": 1000,
+        "us μs usec μsec micros microsecond microseconds": 10**6,
+        "ns nsec nanosecond nanoseconds": 10**9,
+        "min mins minute minutes": 1 / 60,
+        "h hr hrs hour hours": 1 / 3600,
+        "day days": 1 / 86400,
+    }.items()
+    for spelling in spellings.split()
 }
 _UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[/_ ]\s*(" + "|".join(_SECONDS) + r"))")
 
@@ -73,8 +81,11 @@ def _read(
     others = [k for k in range(shape.width) if k != time]
     wanted = [time, *([_find(shape, column, "column")] if column else others)]
     lines, cells = _cells(text, shape, wanted)
+    columns = {k: _tidied("\n".join(each)) for k, each in zip(wanted, cells, strict=True)}
+    if not column:
+        wanted = [time, *([k for k in others if _is_signal(shape, k, columns[k])] or others)]
     names = [repr(shape.headings[0][k]) if shape.headings else f"column {k + 1}" for k in wanted]
-    joined = [_tidied("\n".join(each)) for each in cells]
+    joined = [columns[k] for k in wanted]
     mark = {"point": ".", "comma": ","}.get(decimal) or _decimal_mark("\n".join(joined), shape)
     table = np.array(
         [_numbers(each, mark, lines, name) for each, name in zip(joined, names, strict=True)]
@@ -88,6 +99,13 @@ def _read(
     table[0] /= _per_second(shape, time)
     table.flags.writeable = False
     return table
+
+
+def _is_signal(shape: _Shape, column: int, cells: str) -> bool:
+    """Not remarks, dates or blanks, nor the unnamed row numbers that pandas and R write first."""
+    if column == 0 and shape.headings and not any(row[0].strip() for row in shape.headings):
+        return False
+    return any(not _DATE.match(found[0].strip()) for found in _QUANTITY.finditer(cells))
 
 
 def _decoded(data: bytes, encoding: str) -> str:

@@ -71,7 +71,8 @@ class DataFile(_Samples):
 
     file: File = File("The table, relative to the diagram.", example="data.csv")
     column: Text = Text(
-        "A column's heading, or its number from 1. Empty takes all but the time.", default=""
+        "A column's heading, or its number from 1. Empty takes all with numbers but the time.",
+        default="",
     )
     time_column: Text = Text(
         "Likewise. Empty takes the one called time or t, or else the first.", default=""

@@ -63,6 +63,9 @@ def test_with_no_heading_or_column_all_but_the_first_are_played(tmp_path):
         ("t,v,V\n0,1,2\n", {"column": "w"}, "no column 'w'; it has 't', 'v', 'V'"),
         ("t,v,v\n0,1,2\n", {"column": "v"}, "both called"),
         ("t,ток\n0,1\n".encode("cp1251"), {"column": "ток"}, "set `encoding`"),
+        ("t,v,w\n0,1,off\n1,1,2\n", {}, "under 'w' holds 'off'"),
+        ("t,v,w\n0,1,2 V\n1,1,3 V\n", {}, "under 'w' holds '2 V'"),
+        ("t,v,w\n0,1,NaN\n1,1,NaN\n", {}, "under 'w' holds 'NaN'"),
         ("t,v\n", {}, "no rows"),
     ],
 )
@@ -99,3 +102,19 @@ def test_the_file_is_still_found_from_another_folder(tmp_path):
     (tmp_path / "moved").mkdir()
     lw.save(played(tmp_path, CLEAN), tmp_path / "moved/model.toml")
     assert lw.load(tmp_path / "moved/model.toml")["u"].settings["file"] == "../a.csv"
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "t,a,remark,b\n0,1,run 2,-2\n2,3,,4\n",
+        "t,a,,b\n0,1,,-2\n2,3,,4\n",
+        ",t,a,b\n0,0,1,-2\n1,2,3,4\n",
+        "date;clock;t;a;b\n01.02.2024;12:00:00;0;1,0;-2\n01.02.2024;12:00:02;2;3,0;4\n",
+        "stamp,time (msec),a,b\n2024-02-01 12:00,0,1,-2\n2024-02-01 12:00,2000,3,4\n",
+        "time_milliseconds,a,b\n0,1,-2\n2000,3,4\n",
+    ],
+)
+def test_with_no_column_named_only_the_measurements_are_played(tmp_path, data):
+    result = lw.Simulator(played(tmp_path, data)).run()
+    assert result["y"][[0, 20, 40]].tolist() == [[1, -2], [2, 1], [3, 4]]
