@@ -39,8 +39,15 @@ class Scan:
     """`scan` brings `end` down to the first crossing, and marks the surfaces there as hit."""
 
     def __init__(
-        self, routines: Routines, method: RungeKutta, modes: Modes, end: Term, rtol: Term
+        self,
+        routines: Routines,
+        method: RungeKutta,
+        modes: Modes,
+        end: Term,
+        rtol: Term,
+        longest: Term,
     ) -> None:
+        self._longest = longest
         self._memory, self._modes, self._end, self._rtol = routines.memory, modes, end, rtol
         self._history: History | None = routines.history
         program = routines.program
@@ -138,6 +145,7 @@ class Scan:
                         self._sample(node, shifted(k, first)),
                     )
             history.append(code, self._start, length)
+            history.mark_bursts(code, self._longest, self._modes.atol)
 
     def _bracket(self, code: Function, times: list[Term]) -> None:
         """Set `high` to the first time that is known to be across a surface, or to infinity."""

@@ -1,7 +1,8 @@
 """The past of delayed signals: a ring of polynomial segments, which the caller lengthens.
 
-A segment holds its start, its length, and for each signal five coefficients and whether the signal
-jumped at the start. A step is never longer than a delay, so all that it reads is in the ring.
+A segment holds its start, its length, and for each signal five coefficients and whether a step
+must end where the start arrives. A step is never longer than a delay, so all that it reads is in
+the ring.
 """
 
 from __future__ import annotations
@@ -29,6 +30,7 @@ from loopwright.backend.program import (
 NODES = (0.0, 0.1727, 0.4871, 0.8273, 1.0)
 """The shares of a segment at which it is sampled. Being uneven, they are in tune with no wave."""
 SPARE_SEGMENTS = 80
+_BURST = 4.0
 _FIT = np.linalg.inv(np.vander(NODES, increasing=True))
 _PER_SIGNAL = len(NODES) + 1
 
@@ -50,6 +52,9 @@ class History:
         )
         self._time, self._found = program.scalar("sought_time"), program.scalar("found_segment")
         self._high = program.scalar("search_high")
+        self._speeds, self._bursting, self._headings = (
+            program.array(name, signals) for name in ("mean_speeds", "bursting", "burst_headings")
+        )
         self._find = self._write_find(program)
 
     def prepare(self, code: Function) -> None:
@@ -104,6 +109,27 @@ class History:
         code.store(self._ring[place], start)
         code.store(self._ring[place + 1.0], length)
         code.store(self.count, self.count + 1.0)
+
+    def mark_bursts(self, code: Function, longest_step: Term, atol: Term) -> None:
+        """After `append`: have steps end where a signal suddenly moves, and where it next turns.
+
+        A variable step could otherwise pass clean over a short pulse that comes out of a delay.
+        """
+        place = code.let(self._place(self.count - 1.0))
+        length = code.let(self._ring[place + 1.0])
+        for k in code.each(self._signals):
+            values = [self.samples[shifted(k, n * self._signals)] for n in range(len(NODES))]
+            spread = code.let(greatest(*values) - least(*values))
+            rise = code.let(values[-1] - values[0])
+            noise = abs(values[0]) * 1e-9 + atol
+            fast = code.let(spread > self._speeds[k] * length * _BURST + noise)
+            begins, turns = code.let(fast & ~self._bursting[k]), rise * self._headings[k] < 0.0
+            with code.when(begins | turns):
+                code.store(self._ring[place + 2.0 + term(k) * _PER_SIGNAL + len(NODES)], 1.0)
+                code.store(self._headings[k], select(begins, rise, 0.0))
+            code.store(self._bursting[k], fast)
+            gain = (spread - self._speeds[k] * length) / greatest(longest_step, length)
+            code.store(self._speeds[k], self._speeds[k] + gain)
 
     def forget_from(self, code: Function, time: Term) -> None:
         """Drop the segments that start at a time or later."""

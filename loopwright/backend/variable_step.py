@@ -155,7 +155,7 @@ class VariableStep:
             code.leave(0)
         code.store(self._bound, self.end)
         if modes.watched:
-            code.call(Scan(self._routines, self._method, modes, self.end, self._rtol).scan)
+            code.call(Scan(self._routines, self._method, modes, self.end, self._rtol, longest).scan)
         return code
 
     def _control(self, code: Function, longest: Term) -> None:
