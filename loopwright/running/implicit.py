@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import integrate, sparse
+from scipy.sparse.linalg import spsolve
 
 from loopwright.backend.memory import SAME_INSTANT, Status
 from loopwright.backend.variable_step import HOST_DEGREE
@@ -17,6 +18,9 @@ from loopwright.running.engine import Workspace
 
 _SOLVERS = {"radau": integrate.Radau, "bdf": integrate.BDF, "lsoda": integrate.LSODA}
 _LARGEST_DENSE = 100
+_WORST_SHARE = 0.86
+"""Where in a step a cubic through Radau's nodes is furthest from a smooth curve."""
+_LEEWAY = 4
 _SHARES = (1 - np.cos(np.pi * np.arange(1, HOST_DEGREE + 1) / HOST_DEGREE)) / 2
 _FIT = np.linalg.inv(np.vander(_SHARES, HOST_DEGREE + 1, increasing=True)[:, 1:])
 
@@ -69,9 +73,9 @@ class ImplicitStepper:
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
                 if not (carries_on and self._is_undisturbed(now, state)):
-                    self._solver = solver = self._start(now, bound)
+                    self._solver = self._start(now, bound)
                 self._started_from[:] = state
-                solver.step()
+                solver = self._advance(now, bound)
         except _NotFiniteError:
             return None
         if solver.status == "failed" or solver.t <= now or not np.isfinite(solver.y).all():
@@ -85,6 +89,47 @@ class ImplicitStepper:
         workspace["final_state"][self._moving] = solver.y
         return None
 
+    def _advance(self, now: float, bound: float) -> Any:
+        """One step of the solver, or of a new one if that is of no use. It gives the solver."""
+        self._solver.step()
+        if self._kind is integrate.LSODA and self._solver.status == "failed":
+            # It sets out with an explicit method, which needs a step within the fastest decay.
+            rate = np.abs(self._jacobian(now, self._workspace["state"][self._moving])).sum(1).max()
+            self._solver = self._start(now, bound, min(bound - now, 0.1 / rate))
+            self._solver.step()
+        while self._kind is integrate.Radau and self._solver.status != "failed":
+            error, length = self._error_within(), self._solver.step_size
+            fitting = length * np.clip(0.8 * error**-0.25, 0.1, 10)
+            if not error > 1 or fitting <= 64 * SAME_INSTANT * bound:
+                self._solver.max_step = np.fmin(
+                    self._workspace.get("longest_step"), fitting if error > 0.01 else math.inf
+                )
+                break
+            self._solver = self._start(now, bound, fitting)
+            self._solver.step()
+        return self._solver
+
+    def _error_within(self) -> Any:
+        """The error of Radau's polynomial within its last step, as a share of what is allowed.
+
+        Radau's own estimate is for the step's end, where a stiff state is right after any step.
+        """
+        solver, timing = self._solver, self._timing
+        length, dense = solver.step_size, solver.dense_output()
+        times = solver.t_old + length * (_WORST_SHARE + np.array([-1e-3, 0, 1e-3]))
+        before, state, after = dense(times).T
+        defect = self._derivative(times[1], state) - (after - before) / (times[2] - times[0])
+        try:
+            if sparse.issparse(solver.J):
+                matrix = sparse.identity(len(state), format="csc") * (4 / length) - solver.J
+                error = spsolve(matrix, defect)
+            else:
+                error = np.linalg.solve(np.identity(len(state)) * (4 / length) - solver.J, defect)
+        except np.linalg.LinAlgError:
+            return np.float64(0)
+        size = np.maximum(np.abs(solver.y), np.abs(dense(solver.t_old)))
+        return np.max(np.abs(error) / (size * timing.rtol + timing.atol)) / _LEEWAY
+
     def _is_undisturbed(self, now: float, state: Numbers) -> bool:
         """Whether the resets since the last step have left the motion as it was."""
         if not np.array_equal(self._solver.y, state[self._moving]):
@@ -97,7 +142,7 @@ class ImplicitStepper:
         self._call("host_derivative", now)
         return np.array_equal(self._workspace["slope"], self._workspace["slope0"])
 
-    def _start(self, now: float, bound: float) -> Any:
+    def _start(self, now: float, bound: float, first_step: float | None = None) -> Any:
         workspace, timing = self._workspace, self._timing
         last = self._solver.step_size if self._solver and self._kind is integrate.Radau else None
         return self._kind(
@@ -109,7 +154,7 @@ class ImplicitStepper:
             rtol=timing.rtol,
             atol=timing.atol,
             max_step=workspace.get("longest_step"),
-            first_step=last and min(5 * last, bound - now),
+            first_step=first_step or (last and min(5 * last, bound - now)),
         )
 
     def _hand_back(self, end: float, dense: Any) -> None:

@@ -7,7 +7,17 @@ from scipy.integrate import solve_ivp
 
 import loopwright as lw
 from building import EXACT, VARIABLE, diagram, out, run
-from loopwright_blocks import ODE, Constant, Gain, Integrator, Pulse, Step, Sum, TransferFunction
+from loopwright_blocks import (
+    ODE,
+    Constant,
+    Delay,
+    Gain,
+    Integrator,
+    Pulse,
+    Step,
+    Sum,
+    TransferFunction,
+)
 from random_diagrams import random_diagram
 
 ROBERTSON = "[-0.04*x[0] + 1e4*x[1]*x[2], 0.04*x[0] - 1e4*x[1]*x[2] - 3e7*x[1]^2, 3e7*x[1]^2]"
@@ -155,3 +165,27 @@ def test_a_change_within_a_step_acts_from_the_last_row(solver):
     running.set_parameters({"k.gain": 10})
     assert running.step(0.25)["y"] == pytest.approx(4)
     assert running.step(1, {"u": -1})["y"] == pytest.approx(-6)
+
+
+@pytest.mark.parametrize("solver", ["radau", "lsoda"])
+def test_a_very_stiff_state_is_right_between_steps_too(solver):
+    result = run(
+        {"stop": 3, "solver": solver, "max_step": 1, "record": 0.01},
+        x=ODE(equations="1e8*(sin(3*t) - x)", initial=0),
+        y=out("x"),
+    )
+    assert_allclose(result["y"], np.sin(3 * result.time), atol=1e-5, rtol=0)
+
+
+@pytest.mark.parametrize("solver", VARIABLE)
+def test_a_short_smooth_pulse_out_of_a_delay_is_not_stepped_over(solver):
+    result = run(
+        {"stop": 12, "solver": solver},
+        pulse=ODE(
+            equations="[x[1], 1e6*((t >= 1) - x[0]) - 2e3*x[1]]", initial=[0, 0], outputs="x[1]"
+        ),
+        late=Delay(delay=10, inputs=["pulse"]),
+        area=Integrator(inputs=["late"]),
+        y=out("area"),
+    )
+    assert result["y"][-1] == pytest.approx(1, abs=1e-4)
