@@ -30,6 +30,9 @@ class Relay(_Remembering):
     def initial_state(self) -> float:
         return 0.0
 
+    def initial_output(self) -> Signal:
+        return self.off
+
     def reset(self, state: Signal, u: Signal) -> Signal:
         return np.where(u > self.on_above, 1.0, np.where(u < self.off_below, 0.0, state))
 
@@ -49,6 +52,9 @@ class Backlash(_Remembering):
     def initial_state(self, u: Signal) -> Signal:
         zeros = self._zeros(u)
         return np.concatenate([self.initial + zeros, zeros])
+
+    def initial_output(self) -> Signal:
+        return self.initial
 
     def reset(self, state: Signal, u: Signal, u_rate: Signal) -> Signal:
         y = self.output(state, u)
@@ -75,6 +81,9 @@ class RateLimiter(_Remembering):
         """The last output, the time of it, a direction, and the time for which it has run."""
         zeros = self._zeros(u)
         return np.concatenate([self.initial + zeros, zeros, zeros, zeros])
+
+    def initial_output(self) -> Signal:
+        return self.initial
 
     def derivative(self, state: Signal) -> Signal:
         return np.repeat([0.0, 0.0, 0.0, 1.0], len(state) // 4)

@@ -156,7 +156,15 @@ class Butterworth(_Designed):
         zeros, poles, gain = signal.butter(
             self.order, np.squeeze(cutoff), self.band, analog=True, output="zpk"
         )
-        return {"num": gain * np.atleast_1d(np.poly(zeros)).real, "den": np.poly(poles).real}
+        den, omega = np.poly(poles).real, np.abs(poles)
+        rounding = np.polyval(den, omega) * np.finfo(float).eps
+        if np.any(rounding > 1e-5 * np.abs(1j * omega[:, None] - poles).prod(axis=1)):
+            raise ModelError(
+                "is too high for so narrow a band, where rounding would spoil the filter; "
+                "lower it, or put filters in series",
+                key="order",
+            )
+        return {"num": gain * np.atleast_1d(np.poly(zeros)).real, "den": den}
 
     def icon(self) -> Icon:
         levels = {"lowpass": "1100", "highpass": "0011", "bandpass": "001100", "bandstop": "110011"}

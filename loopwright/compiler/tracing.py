@@ -232,9 +232,15 @@ class _Tracing:
         return None
 
     def _initial_outputs(self) -> list[Vector]:
-        """What is held before the first tick: what the initial state alone settles, and else 0."""
+        """What is held before the first tick.
+
+        That is what the block says, or what the initial state alone settles, and else 0.
+        """
         tape, found, zero = self._tape, self._found, self._tape.constant(0)
-        if found.state:
+        if callable(getattr(type(self._block), "initial_output", None)):
+            initials = [self._per_run(self._call("initial_output"), "the initial output")]
+            initials += [[zero]] * (len(found.outputs) - 1)
+        elif found.state:
             at_start = self._outputs(state=Symbolic(tape, found.initial))
             initials = [
                 [n if tape.levels[n] <= PER_RUN else zero for n in port] for port in at_start

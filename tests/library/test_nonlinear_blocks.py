@@ -272,3 +272,16 @@ def test_back_calculation_is_stable_at_a_long_period():
     _, y = driven(pid, "where(t < 50, 1, 0.75)", {"stop": 50, "record": 5})
     # The integral settles where it leaves an excess of one tick's gathering, ki·period.
     assert_allclose(y, [1] * 10 + [2 * 0.75 + (1 + 0.05 - 2)])
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        blocks.RateLimiter(rising=1, falling=1, initial=3),
+        blocks.Backlash(width=1, initial=3),
+        blocks.Relay(on_above=9, off_below=8, off=3),
+    ],
+)
+def test_a_block_that_remembers_gives_its_initial_output_before_its_first_tick(block):
+    _, y = driven(block.replace(period=1, offset=0.5), "3", {"stop": 1, "record": 0.25})
+    assert list(y) == [3] * 5
