@@ -102,9 +102,12 @@ def _read(
 
 
 def _is_signal(shape: _Shape, column: int, cells: str) -> bool:
-    """Not remarks, dates or blanks, nor the unnamed row numbers that pandas and R write first."""
-    if column == 0 and shape.headings and not any(row[0].strip() for row in shape.headings):
+    """Not remarks, dates or a spacer, nor the unnamed row numbers that pandas and R write first."""
+    named = any(row[column].strip() for row in shape.headings)
+    if column == 0 and shape.headings and not named:
         return False
+    if not cells.strip():
+        return named  # It may be a dead sensor, and leaving it out would shift the others.
     return any(not _DATE.match(found[0].strip()) for found in _QUANTITY.finditer(cells))
 
 
