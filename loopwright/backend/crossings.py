@@ -39,8 +39,15 @@ class Scan:
     """`scan` brings `end` down to the first crossing, and marks the surfaces there as hit."""
 
     def __init__(
-        self, routines: Routines, method: RungeKutta, modes: Modes, end: Term, rtol: Term
+        self,
+        routines: Routines,
+        method: RungeKutta,
+        modes: Modes,
+        end: Term,
+        rtol: Term,
+        longest: Term,
     ) -> None:
+        self._longest = longest
         self._memory, self._modes, self._end, self._rtol = routines.memory, modes, end, rtol
         self._history: History | None = routines.history
         program = routines.program
@@ -93,7 +100,9 @@ class Scan:
                 code.copy(self._samples, modes.gauges, modes.watched, node * modes.watched)
             self._judge(code)
             shortest = greatest(modes.short_step * 1e-4, stop * (64 * SAME_INSTANT))
-            resolved = code.let(~(self._roughness > 1.0) | (length <= shortest) | modes.chattering)
+            # Rounding, or reaching for the end, makes a window a little longer than was asked.
+            is_shortest = length <= shortest * 1.25
+            resolved = code.let(~(self._roughness > 1.0) | is_shortest | modes.chattering)
             grown = select(
                 self._roughness < 0.05, greatest(self._window, length * 2.0), self._window
             )
@@ -136,6 +145,7 @@ class Scan:
                         self._sample(node, shifted(k, first)),
                     )
             history.append(code, self._start, length)
+            history.mark_bursts(code, self._longest, self._modes.atol)
 
     def _bracket(self, code: Function, times: list[Term]) -> None:
         """Set `high` to the first time that is known to be across a surface, or to infinity."""

@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from loopwright.backend.linear import LinearSystem
-from loopwright.backend.program import Array, Function, Term, apply, greatest, select
+from loopwright.backend.program import Array, Function, Term, apply, greatest, least, select
 
 if TYPE_CHECKING:
     from loopwright.backend.routines import Routines
@@ -45,6 +45,10 @@ class Newton:
         self._restart = routines.write(
             f"{name}_start", [(self.unknowns[k], n) for k, n in enumerate(loop.starts)]
         )
+        if self._count > 1:
+            self._steps = program.array(f"{name}_steps", self._count)
+            self._polish = program.function(f"{name}_polish", shared=True)
+            self._write_polish(self._polish)
         self.solve = program.function(f"{name}_newton", shared=True)
         self._write(self.solve)
 
@@ -63,37 +67,88 @@ class Newton:
             for k in code.each(count):
                 code.store(x[k], x[k] + away + away * k * 0.137)
             self._measure(code)
-            for _ in code.loop(_ITERATIONS, usually=4):
-                self._iterate(code)
+            for iteration in code.loop(_ITERATIONS, usually=4):
+                self._iterate(code, code.let((attempt > 0.0) | (iteration > 2.0)))
         code.fill(x, math.nan)
 
-    def _iterate(self, code: Function) -> None:
+    def _iterate(self, code: Function, searching: Term) -> None:
+        """One damped step. It returns with a solution, or escapes if this start leads to none."""
         x, step, count = self.unknowns, self._linear.vector, self._count
+        before = code.let(self._norm)
         code.call(self._differentiate)
+        with code.when(~(self._largest(code, [self._linear.matrix], self._size) < math.inf)):
+            # An infinite slope, as of a root at 0, gives a step of 0 however far off a solution is.
+            with code.when(before <= 0.0):
+                code.leave(0)
+            code.escape()
         code.copy(step, self._residuals)
         code.call(self._linear.solve)
         code.copy(self._base, x)
-        length, before = self._largest(code, [step], self._size), code.let(self._norm)
+        length = self._largest(code, [step], self._size)
         with code.when(~(length < math.inf)):
             code.escape()
         size = self._largest(code, [x], self._size)
-        with code.when(length <= size * 1e-13 + 1e-30):
-            for k in code.each(count):
-                code.store(x[k], x[k] - step[k])
+        scale = self._largest(code, [x, self.arguments], self._size)
+        settled = code.let(length <= size * 1e-13 + 1e-30)
+        with code.when(settled & (before <= scale * 1e-9 + 1e-30)):
+            self._give_up_if_flat(code, searching, size)
+            if count > 1:
+                code.call(self._polish)
+            else:
+                code.store(x[0], x[0] - step[0])
             code.leave(0)
         code.store(self._damping, 1.0)
-        for _ in code.loop(_HALVINGS):
+        for halving in code.loop(_HALVINGS):
             for k in code.each(count):
                 code.store(x[k], self._base[k] - step[k] * self._damping)
             self._measure(code)
-            with code.when(self._norm < before):
+            # A whole step that gains little may only be hopping from side to side.
+            with code.when(self._norm < before * select(halving, 1.0, 0.75)):
                 code.escape()
             code.store(self._damping, self._damping * 0.5)
         with code.when(~(self._norm < before)):
             # No progress. That is a solution only if rounding is all that is left.
             code.copy(x, self._base)
-            with code.when(before <= self._largest(code, [x, self.arguments], self._size) * 1e-13):
+            with code.when((length <= size * 1e-13) | (before <= scale * 1e-13)):
+                self._give_up_if_flat(code, searching, size)
+                if count > 1:
+                    code.call(self._polish)
                 code.leave(0)
+            code.escape()
+
+    def _write_polish(self, code: Function) -> None:
+        """Take the step that is at hand, and more while they shrink for some unsettled unknown.
+
+        The rounding of a large unknown, such as a pressure, hides the error of a small one.
+        """
+        x, step, count, last = self.unknowns, self._linear.vector, self._count, self._steps
+        code.fill(last, math.inf)
+        for _ in code.loop(_ITERATIONS, usually=1):
+            code.store(self._size, 0.0)
+            for k in code.each(count):
+                length = code.let(abs(step[k]))
+                unsettled = (length > abs(x[k]) * 1e-8) & (length < last[k])
+                code.store(self._size, self._size | unsettled)
+                code.store(last[k], least(last[k], length))
+            code.copy(self._base, x)
+            for k in code.each(count):
+                code.store(x[k], x[k] - step[k])
+            with code.when(~self._size):
+                code.leave(0)
+            self._measure(code)
+            code.call(self._differentiate)
+            code.copy(step, self._residuals)
+            code.call(self._linear.solve)
+            with code.when(~(self._largest(code, [step], self._size) < math.inf)):
+                code.copy(x, self._base)
+                code.leave(0)
+
+    def _give_up_if_flat(self, code: Function, searching: Term, size: Term) -> None:
+        """Far out along an asymptote, as of y = y + exp(-y), rounding alone makes a residual 0."""
+        code.store(self._size, math.inf)
+        for k in code.each(self._count):
+            code.store(self._size, least(self._size, abs(self._linear.entry(k, k))))
+        with code.when(searching & (self._size < least(size, 1.0) * 1e-12)):
             code.escape()
 
     def _measure(self, code: Function) -> None:

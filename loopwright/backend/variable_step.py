@@ -108,7 +108,7 @@ class VariableStep:
         self._final = program.array("final_state", method.count)
         self._bound = program.scalar("polynomial_end")
         self.begin = routines.write_steady("begin_step", form.nodes())
-        self.flow = Flow(routines, form.slopes, form.drifts, count)
+        self.flow = Flow(routines, form.slopes, form.drifts, count, method.limit)
         self._modes = Modes(routines, self.flow, form.surfaces, form.delayed)
 
         self.engage = program.function("engage")
@@ -155,7 +155,7 @@ class VariableStep:
             code.leave(0)
         code.store(self._bound, self.end)
         if modes.watched:
-            code.call(Scan(self._routines, self._method, modes, self.end, self._rtol).scan)
+            code.call(Scan(self._routines, self._method, modes, self.end, self._rtol, longest).scan)
         return code
 
     def _control(self, code: Function, longest: Term) -> None:

@@ -26,6 +26,9 @@ def fixed_point(expression, *others):
         ("y - log(y) + t", math.exp),
         ("y - atan(y - 30 - t)", lambda t: 30 + t),
         ("y - y^3", lambda t: 0),
+        ("t - sqrt(y)", lambda t: (math.sqrt(0.25 + t) - 0.5) ** 2),
+        ("2 + t - sqrt(y + 1e-200)", lambda t: (math.sqrt(2.25 + t) - 0.5) ** 2),
+        ("sqrt(abs(t - y))*sign(t - y)", lambda t: math.sqrt(0.25 + t) - 0.5),
     ],
 )
 def test_a_loop_is_solved_at_every_instant(expression, solution):
@@ -92,6 +95,12 @@ def test_a_loop_with_no_solution_fails_with_its_blocks_and_the_time():
     assert len(raised.value.result.time) >= 25
 
 
+@pytest.mark.parametrize("expression", ["y + exp(-y)", "y + 1/(1 + y^2)", "-1 - sqrt(y)"])
+def test_an_asymptote_or_an_infinite_slope_is_not_taken_for_a_solution(expression):
+    with pytest.raises(lw.RunError, match="no solution was found"):
+        run(f=fixed_point(expression), y=out("f"))
+
+
 def test_a_loop_with_endless_solutions_is_not_answered():
     with pytest.raises(lw.RunError, match="algebraic loop"):
         run(zero=Constant(value=0), f=Sum(signs="++", inputs=["zero", "f"]), y=out("f"))
@@ -119,3 +128,15 @@ def test_each_derivative_matches_a_difference_quotient(op):
             float(UFUNCS[op](*(point + nudge))) - float(UFUNCS[op](*(point - nudge)))
         ) / 2e-6
         assert (values[row[k]] if k in row else 0) == pytest.approx(quotient, abs=1e-8)
+
+
+def test_a_small_unknown_is_solved_as_closely_as_a_large_one():
+    def of_both(expression):
+        return Expression(variables=["p", "q"], expression=expression, inputs=["p", "q"])
+
+    result = run(
+        p=of_both("1e9 + p/2 + q"),
+        q=of_both("q - 1e6*(q + 1e-7)^2 + 1e-6*(1 + t)*p/2e9"),
+        y=out("q"),
+    )
+    assert_allclose(np.abs(result["y"] + 1e-7), 1e-6 * np.sqrt(1 + result.time), rtol=1e-12)

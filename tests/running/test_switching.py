@@ -212,3 +212,30 @@ def test_a_limit_is_met_and_left_at_the_right_moments():
 def test_a_reset_that_never_settles_is_an_error():
     with pytest.raises(lw.RunError, match=r"'x': its state is reset without end at t = 1 s"):
         run(EXACT, x=ODE(equations="1", initial=0, reset_when="t >= 1", reset_to="x + 1"))
+
+
+@pytest.mark.parametrize("solver", VARIABLE)
+def test_a_tank_runs_dry_without_the_root_of_a_negative_level(solver):
+    result = run(
+        {"stop": 5, "solver": solver, "record": 0.1},
+        outflow=Expression(variables=["h"], expression="-sqrt(h)", inputs=["level"]),
+        level=Integrator(initial=1, lower=0, inputs=["outflow"]),
+        y=out("level"),
+    )
+    assert_allclose(result["y"], np.maximum(1 - result.time / 2, 0) ** 2, atol=1e-5)
+
+
+@pytest.mark.parametrize("law", ["-x/abs(x)", "-(0.5*x)*2/abs(x)"])
+def test_a_quotient_by_its_own_magnitude_slides_like_a_sign(law):
+    result = run(EXACT, x=ODE(equations=f"0.5 + {law}", initial=1), y=out("x"))
+    assert_allclose(result["y"], np.maximum(1 - result.time / 2, 0), atol=1e-12)
+
+
+def test_a_gauge_that_jumps_within_a_step_is_passed():
+    result = run(
+        {"stop": 5, "record": 0.013},
+        x=Expression(variables=["y"], expression="t - 1 + y/2", inputs=["relay"]),
+        relay=Relay(on_above=0, off_below=-0.1, inputs=["x"]),
+        y=out("relay"),
+    )
+    assert_allclose(result["y"], result.time > 1)
