@@ -41,36 +41,32 @@ def report(sweeps: dict[str, lw.Sweep]) -> None:
     for name, sweep in sweeps.items():
         held = np.all([sweep[m] <= bound for m, bound in zip(PEAKS, BOUNDS, strict=True)], axis=0)
         rms, worst = 1e3 * sweep["rms:error"], int(np.argmax(sweep["rms:error"]))
+        variation = sweep["tv:u"]
         print(f"{name}: the bounds hold in {held.mean():.1%}, and {len(sweep.failures)} runs fail.")
-        print(f"  RMS error: median {np.median(rms):.2f} mm, worst {rms[worst]:.1f} mm")
-        print(
-            f"  variation of u: median {np.median(sweep['tv:u']):.0f} V, most {sweep['tv:u'].max():.0f} V"
-        )
-        print(f"  worst plant, with a largest error of {1e3 * sweep[PEAKS[0]][worst]:.0f} mm:")
-        print("   ", ", ".join(f"{key} = {x:.4g}" for key, x in sweep.settings(worst).items()))
+        print(f"  RMS error: median {np.median(rms):.2f} mm, worst {rms[worst]:.2f} mm")
+        print(f"  largest error: {1e3 * sweep[PEAKS[0]].max():.1f} mm")
+        print(f"  variation of u: median {np.median(variation):.0f}, most {variation.max():.0f} V")
+        plant = (f"{key} = {x:.4g}" for key, x in sweep.settings(worst).items())
+        print(f"  worst plant: {', '.join(plant)}")
         if not held.all():
-            broken, kept = sweep["supply"][~held].max(), sweep["supply"][held].min()
-            print(
-                f"  broken with supplies up to {broken / 1e6:.2f} MPa; held from {kept / 1e6:.2f}"
-            )
+            print(f"  broken with supplies up to {sweep['supply'][~held].max() / 1e6:.2f} MPa")
 
 
 def draw(servo: lw.Diagram, sweeps: dict[str, lw.Sweep]) -> Figure:
-    """The errors over the supply pressure, and the run in which AFSMC does worst."""
-    figure = Figure(figsize=(11, 7), layout="constrained")
-    (rms, peak), (error, control) = panels = figure.subplots(2, 2)
-    worst = sweeps["AFSMC"].settings(int(np.argmax(sweeps["AFSMC"]["rms:error"])))
-    for name, sweep in sweeps.items():
+    """The errors over the supply pressure, and the plant on which each controller does worst."""
+    figure, simulator = Figure(figsize=(11, 7), layout="constrained"), lw.Simulator(servo)
+    (rms, peak), worst_cases = panels = figure.subplots(2, 2)
+    for (name, sweep), panel in zip(sweeps.items(), worst_cases, strict=True):
         rms.semilogy(sweep["supply"] / 1e6, 1e3 * sweep["rms:error"], ".", ms=3, label=name)
         peak.semilogy(sweep["supply"] / 1e6, 1e3 * sweep[PEAKS[0]], ".", ms=3, label=name)
-        result = lw.Simulator(servo).run(parameters=worst | {"adaptation_rate": RATES[name]})
-        error.plot(result.time, 1e3 * result["error"], label=name)
-        control.plot(result.time, result["u"], label=name, linewidth=1)
+        worst = sweep.settings(int(np.argmax(sweep["rms:error"])))
+        for control, rate in RATES.items():
+            result = simulator.run(parameters=worst | {"adaptation_rate": rate})
+            panel.plot(result.time, 1e3 * result["error"], label=control)
+        panel.set(title=f"The worst plant for {name}", xlabel="time (s)", ylabel="error (mm)")
     peak.axhline(1e3 * BOUNDS[0], color="0.4", linestyle=":", label="promised bound")
     rms.set(title="All plants", xlabel="supply (MPa)", ylabel="RMS error (mm)")
     peak.set(title="All plants", xlabel="supply (MPa)", ylabel="largest error (mm)")
-    error.set(title="The worst plant", xlabel="time (s)", ylabel="error (mm)")
-    control.set(title="The worst plant", xlabel="time (s)", ylabel="u (V)", yscale="symlog")
     for panel in panels.ravel():
         panel.grid(alpha=0.3)
         panel.legend()

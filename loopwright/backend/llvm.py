@@ -25,7 +25,7 @@ from loopwright.backend.program import (
     Term,
     When,
 )
-from loopwright.backend.sines import QUARTER_TURNS, write_sine
+from loopwright.backend.sines import QUARTER_TURNS, SMALL, write_sine, write_small_sine
 
 _ARGUMENTS = "ptr noalias %memory, ptr noalias %rows, ptr %host"
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
@@ -284,11 +284,31 @@ class Printer:
         if op in _INTRINSICS:
             return self._external(f"llvm.{_INTRINSICS[op]}.{suffix}", operands, real)
         if op in QUARTER_TURNS:
-            name = f"lw.{op}.{suffix}"
-            if name not in self._shared:
-                self._shared[name] = self._another()._sine(name, op, types)
-            return self._emit(f"call {real} @{name}({real} {operands[0]})")
+            return self._sine_of(op, operands[0], types)
         return self._from_libm(op, operands, types)
+
+    def _sine_of(self, op: str, x: str, types: Types) -> str:
+        """A small angle is done on the spot, which also spares the registers that a call takes."""
+        name, real = f"lw.{op}.{types.suffix}", types.real
+        if name not in self._shared:
+            self._shared[name] = self._another()._sine(name, op, types)
+        call = f"call {real} @{name}({real} {x})"
+        if self._largest_inlined <= _LARGEST_TRIVIAL:
+            return self._emit(call)
+        outer, self._names = self._names, {"x": x}
+        angle, code = Term("local", "x"), Function(name)
+        large = self._any(self._flag(self._real(abs(angle) > SMALL), types), types)
+        mark = len(self._lines)
+        self._lines.append(f"br i1 {large}, label %far{mark}, label %near{mark}")
+        self._begin(f"far{mark}")
+        far = self._emit(call)
+        self._lines.append(f"br label %sine{mark}")
+        self._begin(f"near{mark}")
+        value = write_small_sine(code, angle, QUARTER_TURNS[op])
+        self._block(code.body)
+        near, self._names = self._real(value), outer
+        self._go_on_at(f"sine{mark}")
+        return self._emit(f"phi {real} [{far}, %far{mark}], [{near}, %near{mark}]")
 
     def _another(self) -> Printer:
         return Printer(self._offsets, self._shared, 0)

@@ -11,6 +11,7 @@ from fractions import Fraction
 from loopwright.backend.program import Function, Term, apply, select
 
 QUARTER_TURNS = {"sin": 0, "cos": 1}
+SMALL = 0.78
 
 _HALF_PI = Fraction("1.5707963267948966192313216916397514420985846996875529")
 _LARGEST, _NEAREST_TO_A_ZERO = 2.0**19, 2.0**-20
@@ -22,19 +23,31 @@ def write_sine(code: Function, x: Term, quarter_turns: int) -> tuple[Term, Term]
     """sin(x + quarter_turns·π/2), and whether x is one of the rare numbers that need libm."""
     turns = code.let(apply("rint", x * (2 / math.pi)))
     angle, tail = _reduced(code, x, turns)
-    square = code.let(angle * angle)
-    fourth, half = code.let(square * square), code.let(square * 0.5)
-    leading = code.let(-half + 1.0)
-    sine = angle + (angle * square * _series(_SINE, square, fourth) + tail * leading)
-    rest = fourth * _series(_COSINE, square, fourth) - angle * tail
-    cosine = leading + ((-leading + 1.0 - half) + rest)
-
+    sine, cosine = _near_zero(code, angle, tail, 0), _near_zero(code, angle, tail, 1)
     share = code.let((turns + quarter_turns) * 0.25)
     quadrant = code.let(share - apply("floor", share))
     odd = apply("ne", apply("floor", quadrant * 2.0), quadrant * 2.0)
     size = code.let(select(odd, cosine, select(apply("eq", x, 0.0), x, sine)))
     doubtful = select(turns, abs(angle) < _NEAREST_TO_A_ZERO, 0.0) | (abs(x) > _LARGEST)
     return code.let(select(quadrant < 0.5, size, -size)), code.let(doubtful)
+
+
+def write_small_sine(code: Function, x: Term, quarter_turns: int) -> Term:
+    """The bits that `write_sine` gives where |x| ≤ `SMALL`, in a third of the operations."""
+    value = _near_zero(code, x, None, quarter_turns)
+    return value if quarter_turns else select(apply("eq", x, 0.0), x, value)
+
+
+def _near_zero(code: Function, angle: Term, tail: Term | None, quarter_turns: int) -> Term:
+    """The sine or cosine of angle + tail, within π/4 of 0."""
+    square = code.let(angle * angle)
+    fourth = code.let(square * square)
+    if not quarter_turns:
+        rest = angle * square * _series(_SINE, square, fourth)
+        return angle + (rest if tail is None else rest + tail * (-(square * 0.5) + 1.0))
+    half, rest = code.let(square * 0.5), fourth * _series(_COSINE, square, fourth)
+    leading = code.let(-half + 1.0)
+    return leading + ((-leading + 1.0 - half) + (rest if tail is None else rest - angle * tail))
 
 
 def _reduced(code: Function, x: Term, turns: Term) -> tuple[Term, Term]:

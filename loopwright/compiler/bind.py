@@ -19,6 +19,7 @@ from loopwright.compiler.scopes import (
     AlreadyReportedError,
     Definition,
     Visible,
+    evaluate_again,
     evaluate_all,
     same,
 )
@@ -79,7 +80,11 @@ def bind(
     changes = {_address(name): plain(setting) for name, setting in changes.items()}
     problems += _unknown_addresses(flat, changes)
     overrides = (before.overrides if before else {}) | changes
-    values = evaluate_all(flat.definitions, overrides, problems)
+    whole = before is not None and len(before.values) == len(flat.definitions)
+    if before and whole and all(type(setting) is float for setting in changes.values()):
+        values = evaluate_again(before.values, overrides, changes, problems)
+    else:
+        values = evaluate_all(flat.definitions, overrides, problems)
     touched = {address.rpartition(".")[0] for address in changes}
     old = before.values if before else {}
     stale = {each for each in flat.definitions if not same(values.get(each), old.get(each))}

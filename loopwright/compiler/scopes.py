@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -114,22 +114,44 @@ def evaluate_all(
                 needs.add_edge(source, definition)
     problems += _remove_cycles(needs, settings)
     values: dict[Definition, Value] = {}
-    for definition in [
-        *(each for each in settings if each not in needs),
-        *nx.topological_sort(needs),
-    ]:
-        try:
-            visible = Visible(definition.scope, values, definition)
-            values[definition] = value_of(settings[definition], visible)
-        except ModelError as error:
-            problems += [definition.problem(each.message) for each in placed(error)]
-        except AlreadyReportedError:
-            pass
+    for each in [*(each for each in settings if each not in needs), *nx.topological_sort(needs)]:
+        _evaluate(each, settings[each], values, problems)
     return values
+
+
+def evaluate_again(
+    before: Mapping[Definition, Value],
+    overrides: Mapping[str, Any],
+    changed: Collection[str],
+    problems: list[Problem],
+) -> dict[Definition, Value]:
+    """The values after some became plain numbers, which leaves their order a valid one."""
+    values, stale = dict[Definition, Value](), set[str]()
+    for each, value in before.items():
+        setting = overrides.get(each.address, each.setting)
+        if each.address in changed or not stale.isdisjoint(names_in(setting)):
+            stale.add(each.name)
+            _evaluate(each, setting, values, problems)
+        else:
+            values[each] = value
+    return values
+
+
+def _evaluate(
+    definition: Definition, setting: Any, values: dict[Definition, Value], problems: list[Problem]
+) -> None:
+    try:
+        values[definition] = value_of(setting, Visible(definition.scope, values, definition))
+    except ModelError as error:
+        problems += [definition.problem(each.message) for each in placed(error)]
+    except AlreadyReportedError:
+        pass
 
 
 def same(left: Value | None, right: Value | None) -> bool:
     """Whether two values are equal in shape and in every number."""
+    if left is right:
+        return True
     if isinstance(left, np.ndarray) and isinstance(right, np.ndarray):
         return np.array_equal(left, right)
     return type(left) is type(right) and bool(left == right)

@@ -237,7 +237,7 @@ class _Tracing:
         That is what the block says, or what the initial state alone settles, and else 0.
         """
         tape, found, zero = self._tape, self._found, self._tape.constant(0)
-        if callable(getattr(type(self._block), "initial_output", None)):
+        if self._has("initial_output"):
             initials = [self._per_run(self._call("initial_output"), "the initial output")]
             initials += [[zero]] * (len(found.outputs) - 1)
         elif found.state:

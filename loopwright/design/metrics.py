@@ -25,7 +25,7 @@ Rows: TypeAlias = tuple[Numbers, Numbers]
 KINDS = ("rms", "max", "iae", "itae", "final", "overshoot", "settling", "tv")
 BLOCK_ROWS = 4096
 _OTHER_NAMES = {"settling_time": "settling", "total_variation": "tv"}
-_SLACK = 1e-12
+_SLACK, _EVEN = 1e-12, 1 + 1e-6
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Gauge:
             raise ModelError(f"no row lies in the window of {quoted(self._metric.name)}")
         with np.errstate(all="ignore"):
             match self._metric.kind:
-                case "rms" if self._gaps[1] <= self._gaps[0] * (1 + 1e-6):
+                case "rms" if self._gaps[1] <= self._gaps[0] * _EVEN:
                     return np.sqrt(self._sum / self._count)
                 case "rms":
                     return np.sqrt(self._area / (self._ended - self._began))
@@ -128,20 +128,31 @@ class Gauge:
             self._first = values[:, 0].copy()
             self._began = float(time[0])
         self._count += len(time) - repeated
-        self._last, self._ended, gaps = values[:, -1].copy(), float(time[-1]), np.diff(time)
+        self._last, self._ended = values[:, -1].copy(), float(time[-1])
         if kind in ("max", "overshoot", "settling"):
             self._low = np.minimum(self._low, values.min(axis=1))
             self._high = np.maximum(self._high, values.max(axis=1))
         elif kind == "tv":
-            self._sum = self._sum + np.abs(np.diff(values)).sum(axis=1)
+            moves = np.diff(values)
+            self._sum = self._sum + np.abs(moves, out=moves).sum(axis=1)
+        elif kind == "rms":
+            self._add_squares(values * values, np.diff(time), repeated)
         elif kind != "final":
-            sizes = values * values if kind == "rms" else np.abs(values)
-            weights = (np.append(gaps, 0) + np.append(0, gaps)) / 2
-            if kind == "rms":
-                self._sum = self._sum + sizes[:, repeated:].sum(axis=1)
-                self._gaps = gaps.min(initial=self._gaps[0]), gaps.max(initial=self._gaps[1])
+            weights = _trapezoid(np.diff(time))
+            sizes = np.abs(values)
             sizes *= weights * (time - (self._metric.start or 0)) if kind == "itae" else weights
             self._area = self._area + sizes.sum(axis=1)
+
+    def _add_squares(self, squares: Numbers, gaps: Numbers, repeated: int) -> None:
+        """Their sum serves if all rows prove evenly spaced, and their area if not."""
+        least, most = gaps.min(initial=math.inf), gaps.max(initial=0)
+        self._gaps = min(self._gaps[0], least), max(self._gaps[1], most)
+        total = squares.sum(axis=1)
+        self._sum = self._sum + (total - squares[:, 0] if repeated else total)
+        if most <= least * _EVEN:
+            self._area = self._area + most * (total - (squares[:, 0] + squares[:, -1]) / 2)
+        else:
+            self._area = self._area + (squares * _trapezoid(gaps)).sum(axis=1)
 
     def _overshoot(self) -> Numbers:
         change = self._last - self._first
@@ -169,6 +180,10 @@ class Gauge:
         for block in blocks.rest():
             look(*block)
         return settled
+
+
+def _trapezoid(gaps: Numbers) -> Numbers:
+    return np.asarray((np.append(gaps, 0) + np.append(0, gaps)) / 2)
 
 
 class _Blocks:

@@ -94,6 +94,10 @@ class Block(_Declared):
         """The state at the start. It may use the inputs' widths, but not their values."""
         raise ModelError(f"{self.type_name} has state but no `initial_state` method")
 
+    def initial_output(self, *args: Any, **kwargs: Any) -> Any:
+        """What a sampled block gives before its first tick, if not what its state alone gives."""
+        raise NotImplementedError
+
     def derivative(self, *args: Any, **kwargs: Any) -> Any:
         """The rate of change of the continuous state."""
         raise NotImplementedError

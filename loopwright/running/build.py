@@ -13,6 +13,7 @@ from loopwright.compiler.pipeline import Analysed, analyse, build_system
 from loopwright.compiler.system import Port
 from loopwright.compiler.timing import Timing, evaluate_timing
 from loopwright.errors import Problem, refuse
+from loopwright.expressions.settings import names_in
 from loopwright.model.diagram import Diagram
 from loopwright.running.engine import Engine
 from loopwright.running.result import Channel
@@ -77,6 +78,8 @@ class Build:
         same = flat.wired_like(self.flat) and bound.same_structure(self.bound)
         if not (same and system.holds_for(bound.parameters)):
             return None
+        if flat is self.flat and not _timed_by_parameters(flat):
+            return replace(self, bound=bound)
         problems: list[Problem] = []
         timing = evaluate_timing(flat, bound, self.timing.solver is not None, problems)
         refuse(problems)
@@ -112,6 +115,11 @@ class Variants:
         build = Build.compile(base.flat, bound, base.probes, [])
         self._others = build, *self._others[: _MOST_VARIANTS - 1]
         return build
+
+
+def _timed_by_parameters(flat: Flat) -> bool:
+    settings = vars(flat.simulation).items()
+    return any(names_in(setting) for key, setting in settings if key != "solver")
 
 
 def channels_of(ports: Sequence[Port]) -> tuple[Channel, ...]:
