@@ -11,6 +11,8 @@ from loopwright.design.table import Sweep
 from loopwright.design.tuning import Tuning, tune
 from loopwright.editing.sheet import Sheet
 from loopwright.errors import LoopwrightError, ModelError, Problem, RunError
+from loopwright.export.exporting import CExport, export_c, export_fmu
+from loopwright.export.verifying import Verification
 from loopwright.expressions.settings import Setting
 from loopwright.files.atomic import whole_file
 from loopwright.files.bundled import bundled_models
@@ -53,6 +55,7 @@ from loopwright.running.simulator import Simulator
 
 __all__ = [
     "Block",
+    "CExport",
     "Channel",
     "Diagram",
     "Enable",
@@ -91,11 +94,14 @@ __all__ = [
     "Text",
     "Trigger",
     "Tuning",
+    "Verification",
     "Wire",
     "block_types",
     "bundled_models",
     "check",
     "dumps",
+    "export_c",
+    "export_fmu",
     "linearize",
     "load",
     "load_plugin",

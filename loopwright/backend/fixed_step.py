@@ -1,7 +1,7 @@
 """A step of stated length, from one instant to the next."""
 
 from loopwright.backend.history import NODES, History
-from loopwright.backend.program import Function, select, shifted
+from loopwright.backend.program import Function, select, shifted, term
 from loopwright.backend.resets import write_close
 from loopwright.backend.routines import Routines
 from loopwright.backend.runge_kutta import RungeKutta
@@ -10,8 +10,12 @@ from loopwright.backend.tableaux import Tableau
 _SAME_LENGTH = 2.0**-50
 
 
-def write_fixed_step(routines: Routines, tableau: Tableau, history: History | None) -> Function:
-    """The step. On a fault it returns early, and leaves the stage at fault in memory."""
+def write_fixed_step(routines: Routines, tableau: Tableau, always: float | None = None) -> Function:
+    """The step. On a fault it returns early, and leaves the stage at fault in memory.
+
+    `always` is its length where all instants are known to be that far apart.
+    """
+    history = routines.history
     memory, system, method = routines.memory, routines.system, RungeKutta(routines, tableau)
     begin = routines.write_steady("begin_step", system.unsampled)
     slopes = [(memory.slope[k], state.change) for k, state in enumerate(system.continuous)]
@@ -21,7 +25,7 @@ def write_fixed_step(routines: Routines, tableau: Tableau, history: History | No
     # A whole step takes its stated length, free of the rounding in a difference of two times.
     span = code.let(memory.next_instant - memory.now)
     whole = abs(span - memory.step) <= memory.next_instant * _SAME_LENGTH
-    length = code.let(select(whole, memory.step, span))
+    length = code.let(select(whole, memory.step, span)) if always is None else term(always)
     for stage in range(len(tableau.c)):
         method.move_to(code, stage, length, memory.next_instant)
         code.call(method.limit if stage else begin)

@@ -72,6 +72,19 @@ class History:
         needed = self._ring[self._place(greatest(next_kept, 0.0))] >= now - self._longest
         return (next_kept > 0.0) & needed
 
+    def has_forgotten(self, now: Term) -> Term:
+        """Whether the longest delay reaches back beyond the oldest segment."""
+        oldest = self._oldest()
+        return (oldest > 0.0) & (self._ring[self._place(oldest)] > now - self._longest)
+
+    def clear(self, code: Function, segments: int) -> None:
+        """Give the ring its first size, and empty it."""
+        self._ring.size = segments * self.stride
+        code.store(self._capacity, segments)
+        for k in code.loop(segments):
+            code.store(self._ring[k * self.stride], -math.inf)
+            code.store(self._ring[k * self.stride + 1.0], 1.0)
+
     def read(self, code: Function, signal: Operand, time: Term, near: Term, order: int = 0) -> Term:
         """A signal, or its derivative, at a time. It comes from the segment that holds `near`."""
         code.store(self._time, near)

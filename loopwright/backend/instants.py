@@ -69,10 +69,8 @@ class Instants:
     def choose_next(self, code: Function, variable: bool) -> None:
         """Set `next_instant`. A variable step's rows lie within it, and so are no instants."""
         memory, history = self._memory, self._routines.history
-        soonest, first = memory.next_instant, RECORD_CLOCK + 1 if variable else 0
-        code.store(soonest, memory.stop)
-        for clock in code.each(memory.due.size - first):
-            code.store(soonest, least(soonest, memory.next_tick[shifted(clock, first)]))
+        soonest = memory.next_instant
+        self._find_soonest_tick(code, RECORD_CLOCK + 1 if variable else 0)
         other, horizon = memory.cut, code.let(memory.now * (1 + SAME_INSTANT))
         if memory.jumps.size or history is not None:
             code.call(self._find_jumps)
@@ -93,7 +91,7 @@ class Instants:
         with code.when(other * (1 + SAME_INSTANT) < soonest):
             code.store(soonest, other)
 
-    def write_start_and_prepare(self) -> None:
+    def write_start_and_prepare(self) -> tuple[Function, Function]:
         """`start` sets all initial values. `prepare` works out what follows from the parameters."""
         memory, system, routines = self._memory, self._system, self._routines
         targets = [
@@ -105,7 +103,7 @@ class Instants:
             ),
         ]
         initialise = routines.write("initialise", targets)
-        code = self._program.function("start", exported=True)
+        start = code = self._program.function("start", exported=True)
         code.call(initialise)
         for line in system.lines:
             assert line.before is not None
@@ -125,6 +123,27 @@ class Instants:
             history.prepare(code)
         with code.when(memory.fault):
             code.leave(Status.FAULT_IN_PARAMETERS)
+        return start, code
+
+    def _find_due(self, code: Function) -> None:
+        memory = self._memory
+        horizon = code.let(memory.now * (1 + SAME_INSTANT))
+        for k in code.each(memory.due.size):
+            code.store(memory.due[k], memory.next_tick[k] <= horizon)
+
+    def _is_due(self, clock: int) -> Term:
+        return self._memory.due[clock]
+
+    def _move_clocks(self, code: Function) -> None:
+        for each in code.each(self._memory.due.size):
+            with code.when(self._memory.due[each]):
+                self.tick(code, each)
+
+    def _find_soonest_tick(self, code: Function, first: int) -> None:
+        memory, soonest = self._memory, self._memory.next_instant
+        code.store(soonest, memory.stop)
+        for clock in code.each(memory.due.size - first):
+            code.store(soonest, least(soonest, memory.next_tick[shifted(clock, first)]))
 
     def _sample(self) -> Function:
         """Find the clocks that are due, and compute their blocks' outputs and next states."""
@@ -133,13 +152,11 @@ class Instants:
         for number, (clock, holds) in enumerate(self._plan.batches):
             targets = [(memory.homes[hold], hold) for hold in sorted(holds & kept)]
             batches.append(
-                (memory.due[clock], self._routines.write(f"tick{number}", targets, ticking=holds))
+                (self._is_due(clock), self._routines.write(f"tick{number}", targets, ticking=holds))
             )
         ticks = self._routines.in_sequence("ticks", batches)
         code = self._program.function("sample")
-        horizon = code.let(memory.now * (1 + SAME_INSTANT))
-        for k in code.each(memory.due.size):
-            code.store(memory.due[k], memory.next_tick[k] <= horizon)
+        self._find_due(code)
         code.call(ticks)
         return code
 
@@ -151,18 +168,16 @@ class Instants:
             clock = memory.clock_of[system.graph.nodes[state.change].detail]
             by_clock[clock].append((memory.discrete[k], state.change))
         commits: list[tuple[Term | None, Function]] = [
-            (memory.due[clock], routines.write(f"commit{clock}", targets))
+            (self._is_due(clock), routines.write(f"commit{clock}", targets))
             for clock, targets in by_clock.items()
         ]
         latch = routines.write("latch", [(memory.homes[a], b) for a, b in system.latches.items()])
         commit, code = routines.in_sequence("commit", commits), self._program.function("update")
         code.call(latch)
         for line in system.lines:
-            with code.when(memory.due[memory.clock_of[line.key[0]]]):
+            with code.when(self._is_due(memory.clock_of[line.key[0]])):
                 place = memory.homes[line.lag] + memory.line_starts[line.key]
                 code.store(memory.lines[place], memory.homes[line.value])
         code.call(commit)
-        for each in code.each(memory.due.size):
-            with code.when(memory.due[each]):
-                self.tick(code, each)
+        self._move_clocks(code)
         return code

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from loopwright.backend.memory import SAME_INSTANT
 from loopwright.backend.newton import Newton
-from loopwright.backend.program import Function, Term, apply, greatest, least, select, term
-from loopwright.compiler.graph import Callback
+from loopwright.backend.program import Array, Function, Term, apply, greatest, least, select, term
+from loopwright.compiler.graph import COMPARISONS, Callback
 
 if TYPE_CHECKING:
     from loopwright.backend.routines import Routines
 
 IN_MEMORY = ("pack", "call", "solve")
 """The operations whose value is a run of elements. It is given by the first."""
+
+_NEVER_NAN = ("parameter", "cell", *COMPARISONS)
 
 FIRST_CALL_JOB = 1
 _COST_OF_PYTHON = 10_000
@@ -27,6 +28,15 @@ class CallSite(NamedTuple):
     start: int
 
 
+class Bisection(NamedTuple):
+    """A search in one array. It moves `low` on by the count of elements not above the `key`."""
+
+    function: Function
+    key: Term
+    low: Term
+    size: Term
+
+
 class Lowering:
     """Knows how each operation is computed."""
 
@@ -35,6 +45,7 @@ class Lowering:
         self._delayed = {each.key: k for k, each in enumerate(routines.system.delayed)}
         self._newtons: dict[int, Newton] = {}
         self._runs: dict[int, int] = {}
+        self.bisections: dict[Array, Bisection] = {}
         self.calls: list[CallSite] = []
         """The host's jobs, from `FIRST_CALL_JOB` on."""
 
@@ -59,10 +70,12 @@ class Lowering:
             case "dot":
                 count = len(self._graph.nodes[operands[0]].operands)
                 code.cost += count
-                return code.let(Term("dot", memory.parameters[detail], values[0], count))
+                table, first = memory.table(detail)
+                return code.let(Term("dot", table[first], values[0], count))
             case "gather":
                 index = least(detail[1] - 1, greatest(0.0, values[0]))
-                return code.let(memory.parameters[index + detail[0]] + values[0] * 0.0)
+                table, first = memory.table(detail[0])
+                return code.let(table[index + first] + values[0] * 0.0)
             case "search":
                 return self._search(code, values[0], *detail)
             case "result":
@@ -91,17 +104,16 @@ class Lowering:
         """The least or greatest, which is NaN if either is."""
         for first, second in ((0, 1), (1, 0)):
             kind, _, detail = self._graph.nodes[operands[second]]
-            if kind in ("parameter", "cell") or (kind == "constant" and detail == detail):
+            if kind in _NEVER_NAN or (kind == "constant" and detail == detail):
                 return apply(op, values[first], values[second])
         x, y = values
         return select(apply("ne", y, y), y, apply(op, x, y))
 
-    @cached_property
-    def _bisection(self) -> tuple[Function, Term, Term, Term]:
+    def _bisection(self, table: Array) -> Bisection:
         """It takes the same number of rounds for any key, so lanes stay together."""
-        program, table = self._routines.program, self._memory.parameters
-        key, low, size = (program.scalar(f"table_{name}") for name in ("key", "low", "size"))
-        code = program.function("search_table", shared=True)
+        program, name = self._routines.program, f"search_{table.name}"
+        key, low, size = (program.scalar(f"{name}_{part}") for part in ("key", "low", "size"))
+        code = program.function(name, shared=True)
         for _ in code.loop(64, usually=8):
             with code.when(size <= 1.0):
                 code.escape()
@@ -109,10 +121,13 @@ class Lowering:
             code.store(low, select(table[low + half] <= key, low + half, low))
             code.store(size, size - half)
         code.store(low, low + (table[low] <= key))
-        return code, key, low, size
+        return Bisection(code, key, low, size)
 
     def _search(self, code: Function, x: Term, slot: int, count: int) -> Term:
-        bisect, key, low, size = self._bisection
+        table, slot = self._memory.table(slot)
+        if table not in self.bisections:
+            self.bisections[table] = self._bisection(table)
+        bisect, key, low, size = self.bisections[table]
         for element, value in ((key, x), (low, term(slot)), (size, term(count))):
             code.store(element, value)
         code.call(bisect)

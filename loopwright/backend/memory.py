@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from loopwright.backend.program import Array, Program, Term
+from loopwright.backend.program import Array, Function, Program, Term
 from loopwright.compiler.system import System
 
 SAME_INSTANT = 2.0**-49
@@ -33,6 +33,9 @@ class Status(IntEnum):
 
 class Memory:
     """The arrays of a program. Python finds each under the same name."""
+
+    watches_each = False
+    """Whether signals go to `watch` one by one. It is quicker to check one sum of many."""
 
     def __init__(self, program: Program, system: System, parameter_count: int) -> None:
         array, scalar = program.array, program.scalar
@@ -102,3 +105,17 @@ class Memory:
         self.line_starts = {line.key: self.lines.extend(line.line_length) for line in system.lines}
         numbers = {clock: k for k, clock in enumerate(system.distinct_clocks, FIRST_BLOCK_CLOCK)}
         self.clock_of = {block: numbers[clock] for block, clock in system.clocks.items()}
+        self.known: dict[int, float] = {}
+        """The nodes that follow from parameters which will never change, with their values."""
+
+    def number(self, slot: int) -> Term:
+        """One of the parameters."""
+        return self.parameters[slot]
+
+    def table(self, slot: int) -> tuple[Array, int]:
+        """The array that holds a run of parameters, and where in it they start."""
+        return self.parameters, slot
+
+    def watch(self, code: Function, value: Term) -> None:
+        """Note a fault if a value is not finite."""
+        code.store(self.fault, self.fault + value * 0.0)

@@ -196,6 +196,8 @@ class Function:
     """About how many statements one call runs."""
     returns: bool = False
     """Whether it may leave before its end."""
+    nodes: dict[str, int] = field(default_factory=dict)
+    """The graph's node behind each local that has one."""
 
     def __post_init__(self) -> None:
         self._open = [self.body]

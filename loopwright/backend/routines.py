@@ -33,12 +33,15 @@ _LEAVES = ("constant", "parameter", "period", "time", "input", "state", "cell", 
 class Routines:
     """Writes the functions that evaluate a system's nodes."""
 
-    def __init__(self, program: Program, system: System, memory: Memory) -> None:
+    def __init__(
+        self, program: Program, system: System, memory: Memory, piece: int = PIECE
+    ) -> None:
+        self.piece = piece
         self.program = program
         self.system = system
         self.memory = memory
         self.graph = system.graph
-        self._derived: dict[int, Term] = {}
+        self.derived: dict[int, Term] = {}
         self.steady: dict[int, Term] = {}
         self.cells: dict[str, Array] = {}
         self.history = History(program, len(system.delayed)) if system.delayed else None
@@ -99,11 +102,15 @@ class Routines:
         return function
 
     def write_prepare(self, name: str, targets: Sequence[Target]) -> Function:
-        """The function for all that follows from parameters. It must be written last."""
-        nodes, levels = self.graph.nodes, self.graph.levels
-        targets = [*targets, *((home, node) for node, home in self._derived.items())]
-        cone = self.graph.cone(node for _, node in targets)
-        order = [node for node in cone if levels[node] > CONSTANT and nodes[node].op not in _LEAVES]
+        """The function for targets that follow from parameters, and for all `fixed` so far."""
+        nodes, levels, known = self.graph.nodes, self.graph.levels, self.memory.known
+        targets = [*targets, *((home, node) for node, home in self.derived.items())]
+        cone = self.graph.cone((node for _, node in targets), lambda node: node not in known)
+        order = [
+            node
+            for node in cone
+            if levels[node] > CONSTANT and nodes[node].op not in _LEAVES and node not in known
+        ]
         self.fixed_signals = {node for node in order if nodes[node].op == "signal"}
         return _Writer(self, False).write(name, order, targets)
 
@@ -112,13 +119,15 @@ class Routines:
         op, _, detail = self.graph.nodes[node]
         if op == "constant":
             return term(detail)
+        if node in self.memory.known:
+            return term(self.memory.known[node])
         if op == "parameter":
-            return self.memory.parameters[detail]
+            return self.memory.number(detail)
         if op == "period":
             return term(float(self.system.clocks[detail].period))
-        if node not in self._derived:
-            self._derived[node] = self.memory.derived[self.memory.derived.extend()]
-        return self._derived[node]
+        if node not in self.derived:
+            self.derived[node] = self.memory.derived[self.memory.derived.extend()]
+        return self.derived[node]
 
     def in_sequence(self, name: str, calls: Sequence[tuple[Term | None, Function]]) -> Function:
         """A function that calls others in turn, each under its condition if it has one."""
@@ -148,14 +157,14 @@ class _Writer:
         self._spilled: dict[int, Term] = {}
 
     def write(self, name: str, order: list[int], targets: Sequence[Target]) -> Function:
-        graph, memory = self._graph, self._memory
+        graph, memory, piece = self._graph, self._memory, self._routines.piece
         stores: dict[int, list[Term]] = defaultdict(list)
         for element, node in targets:
             stores[node].append(element)
         checked = self._to_check(order)
         computed = set(order)
         steps = order + sorted(stores.keys() - computed)
-        piece_of = {node: place // PIECE for place, node in enumerate(steps)}
+        piece_of = {node: place // piece for place, node in enumerate(steps)}
         needed_later = {
             operand
             for node in order
@@ -163,17 +172,19 @@ class _Writer:
             if operand in computed and piece_of[operand] != piece_of[node]
         }
         pieces = []
-        for start in range(0, len(steps), PIECE):
-            code = self._routines.program.function(f"{name}_{start // PIECE}")
+        for start in range(0, len(steps), piece):
+            code = self._routines.program.function(f"{name}_{start // piece}")
             pieces.append(code)
             self._local, residues = {}, []
-            for node in steps[start : start + PIECE]:
+            for node in steps[start : start + piece]:
                 if node in computed:
                     values = [self._value(each) for each in self._operands(node)]
                     self._local[node] = self._routines.lowering.compute(
                         code, node, values, self._within_step
                     )
                 value = self._value(node)
+                if value.op == "local":
+                    code.nodes.setdefault(value.parts[0], node)
                 if graph.nodes[node].op in IN_MEMORY:
                     self._spilled[node] = value
                 elif node in needed_later:
@@ -181,12 +192,14 @@ class _Writer:
                     code.store(self._spilled[node], value)
                 for element in stores.get(node, ()):
                     code.store(element, value)
-                if node in checked:
+                if node in checked and memory.watches_each:
+                    memory.watch(code, value)
+                elif node in checked:
                     residues.append(code.let(value * 0.0))
             if residues:
                 total = reduce(lambda left, right: code.let(left + right), residues)
                 code.store(memory.fault, memory.fault + total)
-        return self._routines.in_sequence(name, [(None, piece) for piece in pieces])
+        return self._routines.in_sequence(name, [(None, each) for each in pieces])
 
     def _to_check(self, order: list[int]) -> set[int]:
         """The signals whose NaN or infinity would not show in another that is checked."""

@@ -94,5 +94,5 @@ class RungeKutta:
         code.call(self.limit)
         code.call(close)
         for k in code.each(self.count):
-            code.store(memory.fault, memory.fault + memory.stage_state[k] * 0.0)
+            memory.watch(code, memory.stage_state[k])
             code.store(memory.state[k], memory.stage_state[k])

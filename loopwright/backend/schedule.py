@@ -48,9 +48,7 @@ def write_schedule(
     if form is not None:
         loop.with_variable_step(VariableStep(routines, form, implicit))
     else:
-        loop.with_fixed_step(
-            write_fixed_step(routines, TABLEAUX[solver], routines.history) if solver else None
-        )
+        loop.with_fixed_step(write_fixed_step(routines, TABLEAUX[solver]) if solver else None)
     loop.instants.write_start_and_prepare()
     return Schedule(program, routines, form, loop.advance.cost)
 

@@ -21,7 +21,7 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=version("loopwright"))
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_basics, _sweeps, _linear):
+    for add in (_basics, _sweeps, _linear, _export):
         add(commands)
     return top
 
@@ -159,3 +159,18 @@ def _linear(commands: Any) -> None:
     sliding.flag("--control", "WIRE", "the signal whose chattering is measured")
     sliding.flag("--phi", "X", "the boundary layer, if not a Switching block's", type=float)
     sliding.flag("--eta", "X", "the least reaching rate, if not a RobustGain's", type=float).plot()
+
+
+def _export(commands: Any) -> None:
+    export = _Command(commands, "export", "export:run_export", "write C source or an FMU")
+    form = export.parser.add_mutually_exclusive_group(required=True)
+    form.add_argument("--c", metavar="FOLDER", help="write NAME.h and NAME.c")
+    form.add_argument("--fmu", metavar="FILE", help="write a co-simulation FMU")
+    export.flag("--subsystem", "NAME", "export only this subsystem").running()
+    export.flag("--name", "NAME", "what files and functions are called after")
+    export.switch("--single", "compute in float, for a microcontroller")
+    export.switch("--verify", "build the C, and print its largest difference from the simulator")
+    export.flag(
+        "--fmi", "N", "the version of FMI: 3 (the default) or 2", choices=("3", "2", "3.0", "2.0")
+    )
+    export.switch("--source-only", "leave the binary out of the FMU, which then needs no compiler")

@@ -40,6 +40,16 @@ class Clock(NamedTuple):
         offset = f" with offset {float(self.offset):g} s" if self.offset else ""
         return f"period {float(self.period):g} s{offset}"
 
+    def scaled(self) -> tuple[float, float, float]:
+        """Period, offset and scale, with tick k at (k·period + offset) / scale.
+
+        One division of exact integers rounds correctly, so equal times are equal doubles.
+        """
+        scale = math.lcm(self.period.denominator, self.offset.denominator)
+        if scale * max(Fraction(1), self.period, self.offset) > 2**53:
+            scale = 1
+        return float(self.period * scale), float(self.offset * scale), float(scale)
+
 
 @dataclass
 class BoundBlock:

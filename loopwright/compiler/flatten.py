@@ -50,6 +50,14 @@ class Stated(NamedTuple):
     block: str
 
 
+class Surroundings(NamedTuple):
+    """What the blocks of a level see, and the timing that they get if they state none."""
+
+    scope: Scope
+    period: Stated | None
+    offset: Stated | None
+
+
 @dataclass(eq=False)
 class Instance:
     """A block at its place in the diagram."""
@@ -93,6 +101,7 @@ class Flat:
     """Parameters given to a subsystem whose file does not define them, with those that it does."""
     levels: dict[str, Level] = field(default_factory=dict)
     """The level behind each prefix of a path, such as ``controller/``."""
+    surroundings: dict[str, Surroundings] = field(default_factory=dict)
 
     def wired_like(self, other: Flat) -> bool:
         """Whether both have the same types of block, in the same order and with the same wires."""
@@ -162,6 +171,7 @@ class _Walker:
         self, level: Level, prefix: str, scope: Scope, period: Stated | None, offset: Stated | None
     ) -> None:
         self._flat.levels[prefix] = replace(level, blocks=dict(level.blocks))
+        self._flat.surroundings[prefix] = Surroundings(scope, period, offset)
         for name, block in level.blocks.items():
             path, sight = prefix + name, scope
             try:

@@ -27,10 +27,19 @@ class Analysed:
     rates: Rates
 
     @property
+    def flowing(self) -> list[int]:
+        """The blocks that have to be followed between instants."""
+        return [
+            index
+            for index, each in enumerate(self.linked.equations)
+            if each and not each.sampled
+            if each.state or each.remembered or each.stop or each.fail
+        ]
+
+    @property
     def needs_solver(self) -> bool:
-        """Whether anything has to be followed between instants."""
-        flowing = (each for each in self.linked.equations if each and not each.sampled)
-        return any(each.state or each.remembered or each.stop or each.fail for each in flowing)
+        """Whether there are any."""
+        return bool(self.flowing)
 
 
 def analyse(flat: Flat, bound: Bound, problems: list[Problem]) -> Analysed:

@@ -47,7 +47,7 @@ def names_in(setting: Any) -> list[str]:
 
 def value_of(setting: Any, names: Mapping[str, Value]) -> Value:
     """Evaluate a plain setting. The value may be infinite, but is never NaN."""
-    value = _evaluated(setting, names)
+    value = evaluated(setting, names)
     if isinstance(value, Fraction):
         return value
     array = np.asarray(value, dtype=float)
@@ -72,7 +72,8 @@ def seconds(setting: Any, names: Mapping[str, Value], *, zero: bool = False) -> 
     return value
 
 
-def _evaluated(setting: Any, names: Mapping[str, Value]) -> Any:
+def evaluated(setting: Any, names: Mapping[str, Any]) -> Any:
+    """What a plain setting comes to, unchecked. The names may stand for traced values."""
     if isinstance(setting, str):
         return evaluate(parse(setting), names)
     if type(setting) is int and abs(setting) < 2**63:
@@ -86,4 +87,4 @@ def _evaluated(setting: Any, names: Mapping[str, Value]) -> Any:
         raise ModelError("the list is empty")
     if all(type(item) is float or (type(item) is int and abs(item) < 2**63) for item in setting):
         return np.array(setting, dtype=float)
-    return assemble([_evaluated(item, names) for item in setting], isinstance(setting[0], list))
+    return assemble([evaluated(item, names) for item in setting], isinstance(setting[0], list))

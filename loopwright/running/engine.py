@@ -111,16 +111,10 @@ class Workspace:
         self["slid_at"][:] = self["chattered_at"][:] = math.inf
 
     def _set_clock(self, number: int, clock: Clock | None) -> None:
-        """One division of exact integers rounds correctly, so equal times are equal doubles."""
         if clock is None:
             self["next_tick"][number] = math.inf
             return
-        scale = math.lcm(clock.period.denominator, clock.offset.denominator)
-        if scale * max(Fraction(1), *clock) > 2**53:
-            scale = 1
-        self["period"][number] = clock.period * scale
-        self["offset"][number] = clock.offset * scale
-        self["scale"][number] = scale
+        self["period"][number], self["offset"][number], self["scale"][number] = clock.scaled()
         self["next_tick"][number] = clock.offset
 
 

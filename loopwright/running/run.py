@@ -180,6 +180,10 @@ class Run:
     def _step(
         self, span: Fraction, progress: Callable[[float, float], None] | None
     ) -> dict[str, Any]:
+        self._move(span, progress)
+        return self.outputs
+
+    def _move(self, span: Fraction, progress: Callable[[float, float], None] | None) -> None:
         if float(self._exact_time) != self.time:
             self._exact_time = rational(self.time)
         self._exact_time += span
@@ -189,7 +193,25 @@ class Run:
             if progress is not None:
                 progress(self.time, end)
         self._finished |= self.time * (1 + SAME_INSTANT) >= self.stop
-        return self.outputs
+
+    def _replay(
+        self, span: Fraction, inputs: NDArray[np.float64] | None, outputs: NDArray[np.float64]
+    ) -> int:
+        """Fill a row of `outputs` for each step, with a row of `inputs` held through it.
+
+        It gives the number of rows, which is less than all if a block ends the run.
+        """
+        for row in range(len(outputs)):
+            self._call("interrupt")
+            if inputs is not None:
+                self._workspace["inputs"][:] = inputs[row]
+            self._call("look")
+            outputs[row] = self._workspace["outputs"]
+            if row + 1 < len(outputs):
+                self._move(span, None)
+            if self._finished:
+                return row + 1
+        return len(outputs)
 
     def advance(self, until: Setting = math.inf) -> Result:
         """Go on for a moment of computing, and give the rows that it recorded.

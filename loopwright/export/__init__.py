@@ -1,0 +1,1 @@
+"""A diagram as C source and as an FMU, from the same graph and schedule as the simulator."""

@@ -1,0 +1,230 @@
+"""The name and the C type of every element that a program uses."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+from loopwright.backend.memory import FIRST_BLOCK_CLOCK
+from loopwright.backend.program import GROWING, Array, Function, Store
+from loopwright.compiler.system import Port
+from loopwright.export.labels import Labels
+from loopwright.export.names import Namer, remark
+from loopwright.export.precision import Doubles
+from loopwright.export.stepping import Stepping
+from loopwright.export.tidying import Place, place_of, places_in, read_by
+from loopwright.export.tunables import Parameter
+from loopwright.export.unit import Unit
+
+# Arrays of signals. All others hold times, or take part in sums with them.
+_SIGNALS = ("slope", "polynomial", "lines", "delayed_inputs", "halts", "inputs", "outputs")
+_STATES = ("state", "stage_state", "kept_state", "closed", "after_reset")
+_PURPOSES = {
+    "now": "the time, s",
+    "calls": "steps since the start",
+    "fault": "whether a signal is NaN or infinite",
+    "valid": "whether the blocks accept the parameters",
+    "state": "continuous states",
+    "stage_state": "the same, at the solver's stage",
+    "lines": "delay lines",
+    "jumps": "the times of known jumps",
+    GROWING: "the past of delayed signals, as a ring of polynomial segments",
+}
+
+
+class Kind(IntEnum):
+    """A C type. Each can hold the values of those before it."""
+
+    TRUTH = 0
+    WHOLE = 1
+    FLOAT = 2
+    DOUBLE = 3
+
+    def __str__(self) -> str:
+        return ("int", "long", "float", "double")[self]
+
+
+class Member(NamedTuple):
+    """One member of a struct. `length` is None for a scalar, and `label` is the user's name."""
+
+    name: str
+    kind: Kind
+    length: int | None = None
+    comment: str = ""
+    label: str = ""
+
+
+class Fields:
+    """The members of the structs, and the constant tables."""
+
+    def __init__(
+        self,
+        unit: Unit,
+        stepping: Stepping,
+        functions: Sequence[Function],
+        single: bool,
+        global_names: Namer,
+    ) -> None:
+        self._unit, self._stepping, self._storage = unit, stepping, stepping.storage
+        self._graph, self.labels = unit.system.graph, Labels(unit)
+        self.real = Kind.FLOAT if single else Kind.DOUBLE
+        self._doubles = Doubles(unit, stepping.storage) if single else None
+        self._macros = [f"{unit.name.upper()}_PERIOD"]
+        self._whole: dict[Array, tuple[str, Kind]] = {}
+        self._elements: dict[Place, tuple[str, Kind]] = {}
+        self.inputs = self._ports("inputs", self._storage.inputs, unit.system.inputs)
+        self.outputs = self._ports("outputs", self._storage.outputs, unit.system.outputs)
+        self.parameters = self._named("parameters", self._storage.named)
+        self.followers = self._named("followers", stepping.followers)
+        self.state: list[Member] = []
+        self.constants: list[tuple[Member, list[float]]] = []
+        self._name = Namer(
+            [*self._macros, "status", "parameters", "followers", "inputs", "outputs"]
+        )
+        self._name_the_rest(functions, global_names)
+
+    def at(self, place: Place) -> tuple[str, Kind]:
+        """An element, or with no index its array."""
+        if place in self._elements:
+            return self._elements[place]
+        text, kind = self._whole[place[0]]
+        return text if place[1] is None else f"{text}[{place[1]}]", kind
+
+    def precision(self, node: int) -> Kind:
+        """What a node is computed in."""
+        return Kind.DOUBLE if self._doubles and node in self._doubles.nodes else self.real
+
+    def _ports(self, group: str, array: Array, ports: Sequence[Port]) -> list[Member]:
+        names, members, first = Namer(self._macros).all(port.name for port in ports), [], 0
+        for port in ports:
+            name, width = names[port.name], len(port.nodes)
+            comment = _comment(name, port.name, port.unit)
+            members.append(
+                Member(name, self.real, width if width > 1 else None, comment, port.name)
+            )
+            for k in range(width):
+                text = f"m->{group}.{name}" + (f"[{k}]" if width > 1 else "")
+                self._elements[array, first + k] = text, self.real
+            first += width
+        return members
+
+    def _named(self, group: str, arrays: dict[str, Array]) -> list[Member]:
+        names, members = Namer(self._macros).all(arrays), []
+        for each in (p for p in self._unit.tunables.parameters if p.name in arrays):
+            array, name = arrays[each.name], names[each.name]
+            length = each.value.size if each.value.ndim else None
+            comment = _comment(name, each.name, _arrangement(each))
+            members.append(Member(name, self._kind_of(array), length, comment, each.name))
+            self._declare(array, f"m->{group}.{name}", members[-1])
+        return members
+
+    def _name_the_rest(self, functions: Sequence[Function], global_names: Namer) -> None:
+        used: dict[Array, set[int | None]] = {}
+        for array, index in _places(functions):
+            if array not in self._whole and (array, index) not in self._elements:
+                used.setdefault(array, set()).add(index)
+        homes, storage = dict(self._homes()), self._storage
+        apart = {a for a, _ in homes if a in used and None not in used[a]}
+        for array in (a for a in self._stepping.routines.program.arrays if a in used):
+            if array not in apart:
+                self._add(array, used[array], self._purpose(array))
+        for array in (a for a in storage.tables if a in used):
+            numbers = storage.tables[array]
+            comment = f"{self.labels.block(numbers.block)}: {remark(numbers.key)}"
+            if storage.is_constant(array):
+                name = global_names(f"{self._unit.name}_{array.name}")
+                member = Member(name, self._kind_of(array), array.size, comment)
+                self.constants.append((member, numbers.values.tolist()))
+                self._whole[array] = name, member.kind
+            else:
+                self._add(array, used[array], comment)
+        for (array, index), member in homes.items():
+            if array in apart and index in used[array]:
+                self.state.append(member._replace(name=self._name(member.name)))
+                self._elements[array, index] = f"m->{self.state[-1].name}", member.kind
+
+    def _add(self, array: Array, indices: set[int | None], comment: str) -> None:
+        length = None if array.size == 1 and None not in indices else max(array.size, 1)
+        self.state.append(Member(self._name(array.name), self._kind_of(array), length, comment))
+        self._declare(array, f"m->{self.state[-1].name}", self.state[-1])
+
+    def _declare(self, array: Array, text: str, member: Member) -> None:
+        self._whole[array] = text, member.kind
+        if member.length is None:
+            self._elements[array, 0] = text, member.kind
+
+    def _homes(self) -> Iterator[tuple[Place, Member]]:
+        """The elements that stand for one node or one clock, and so can be called after it."""
+        routines, storage, graph = self._stepping.routines, self._storage, self._graph
+        roles = {
+            storage.discrete: "its state",
+            storage.held: "held between ticks",
+            storage.derived: "follows from the parameters",
+            storage.steady: "steady through a step",
+        }
+        for node, home in (storage.homes | routines.derived | routines.steady).items():
+            if (array := home.parts[0]) in roles:
+                comment = f"{self.labels.block(graph.owners[node])}: {roles[array]}"
+                yield (
+                    place_of(home),
+                    Member(self.labels.of(node, array.name), self.precision(node), None, comment),
+                )
+        clocks = dict(enumerate(map(str, self._unit.system.distinct_clocks), FIRST_BLOCK_CLOCK))
+        for number in range(storage.due.size):
+            clock = clocks.get(number, "the solver")
+            for array in (storage.due, storage.ticks, storage.next_tick):
+                yield (
+                    (array, number),
+                    Member(f"{array.name}_{number}", self._kind_of(array), None, clock),
+                )
+        for number, array in self._stepping.countdowns.items():
+            comment = f"steps until the tick of {clocks[number]}"
+            yield (array, 0), Member(f"countdown_{number}", Kind.WHOLE, None, comment)
+
+    def _purpose(self, array: Array) -> str:
+        if array is not self._storage.state:
+            return _PURPOSES.get(array.name, "")
+        starts = {}
+        for k, state in reversed(list(enumerate(self._unit.system.continuous))):
+            starts[self._graph.nodes[state.node].detail[0]] = k
+        blocks = [f"[{k}] {self.labels.block(block)}" for block, k in reversed(starts.items())]
+        return f"{_PURPOSES['state']}, from {', '.join(blocks)}"
+
+    def _kind_of(self, array: Array) -> Kind:
+        doubles, storage = self._doubles, self._storage
+        if array in self._stepping.truths:
+            return Kind.TRUTH
+        if doubles is None:
+            return Kind.DOUBLE
+        for table, bisection in self._stepping.routines.lowering.bisections.items():
+            if any(array is part.parts[0] for part in bisection[1:]):
+                return self._kind_of(table)
+        if array in storage.starts:
+            wide = array in doubles.arrays
+        elif array in self._stepping.followers.values():
+            wide = False
+        elif array.name in _STATES:
+            wide = any(state.node in doubles.nodes for state in self._unit.system.continuous)
+        elif array is storage.scratch:
+            wide = any(self._graph.nodes[n].op in ("pack", "solve") for n in doubles.nodes)
+        else:
+            wide = array.name.rstrip("0123456789") not in _SIGNALS
+        return Kind.DOUBLE if wide else Kind.FLOAT
+
+
+def _places(functions: Sequence[Function]) -> Iterator[Place]:
+    for statement in (each for function in functions for each in function.statements()):
+        if isinstance(statement, Store):
+            yield place_of(statement.element)
+        for value in read_by(statement):
+            yield from places_in(value)
+
+
+def _comment(name: str, label: str, detail: str) -> str:
+    return remark(", ".join(filter(None, ["" if name == label else f'"{label}"', detail])))
+
+
+def _arrangement(parameter: Parameter) -> str:
+    shape = parameter.value.shape
+    return f"{shape[0]} by {shape[1]}, row after row" if len(shape) == 2 else ""

@@ -1,0 +1,82 @@
+"""Which parts of single-precision code must stay in double.
+
+A float cannot tell one millisecond from the next after two hours, so the time is always a double.
+So is each block that reads it, keeps a clock of its own, is in an algebraic loop, or uses a number
+that a float cannot hold.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from loopwright.compiler.graph import PER_RUN
+from loopwright.export.storage import Storage
+from loopwright.export.tunables import slots_of
+from loopwright.export.unit import Unit
+
+_FLOAT = np.finfo(np.float32)
+
+
+def beyond_float(number: float) -> bool:
+    """Whether a float would turn the number into 0 or infinity, or nearly."""
+    size = abs(number)
+    return math.isfinite(size) and size > 0 and not float(_FLOAT.tiny) <= size <= float(_FLOAT.max)
+
+
+class Doubles:
+    """The blocks, nodes and arrays of parameters that keep double precision."""
+
+    def __init__(self, unit: Unit, storage: Storage) -> None:
+        system, graph = unit.system, unit.system.graph
+        nodes = graph.nodes
+        delicate = {n for n, each in enumerate(nodes) if each.op in ("time", "anchor", "past")}
+        delicate |= {n for n, value in storage.known.items() if beyond_float(value)}
+        delicate |= {n for n in range(len(nodes)) if _too_many_digits(graph.number(n))}
+        self.blocks = {
+            *(
+                graph.owners[n]
+                for n, each in enumerate(nodes)
+                if delicate.intersection(each.operands)
+            ),
+            *(block for loop in graph.loops for block in loop.blocks),
+            *(nodes[s.node].detail[0] for s in system.continuous if graph.number(s.change)),
+        } - {-1}
+        self.nodes = {n for n, owner in enumerate(graph.owners) if owner in self.blocks}
+        for loop in graph.loops:
+            self.nodes.update(
+                graph.cone([*loop.residuals, *(n for row in loop.jacobian for n in row)])
+            )
+        self.nodes |= {n for n, each in enumerate(nodes) if each.op in ("past", "solve", "result")}
+        self.nodes |= {n for n in graph.cone(system.jumps) if graph.levels[n] <= PER_RUN}
+        self.arrays = {
+            array
+            for array, start in storage.starts.items()
+            if any(map(beyond_float, _extremes(unit.tunables.values[start : start + array.size])))
+        }
+        # What they work out from parameters is as delicate as they are.
+        pending, arrays = list(self.nodes), set()
+        for node in pending:
+            needs = [each for each in nodes[node].operands if graph.levels[each] <= PER_RUN]
+            if (slots := slots_of(graph, node)) and (
+                array := storage.table(slots[0])[0]
+            ) not in arrays:
+                arrays.add(array)
+                first, formulas = storage.starts[array], unit.tunables.formulas
+                needs += [formulas[k] for k in range(first, first + array.size) if k in formulas]
+            pending += set(needs) - self.nodes
+            self.nodes.update(needs)
+        self.arrays |= arrays
+
+
+def _too_many_digits(number: float | None) -> bool:
+    """Whole numbers past 2²⁴ are the mark of exact arithmetic, as in a random generator."""
+    if number is None or not math.isfinite(number) or beyond_float(number):
+        return False
+    return number.is_integer() and abs(number) < 2**53 and float(np.float32(number)) != number
+
+
+def _extremes(values: np.ndarray) -> list[float]:
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return [float(sizes.min()), float(sizes.max())] if sizes.size else []

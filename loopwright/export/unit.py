@@ -1,0 +1,158 @@
+"""What is to be exported: a system with a fixed step, or the reason why there is none."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+from loopwright.compiler.bind import Clock, bind
+from loopwright.compiler.flatten import flatten
+from loopwright.compiler.pipeline import Analysed, analyse
+from loopwright.compiler.system import System
+from loopwright.compiler.timing import FIXED_STEP, Timing, evaluate_timing
+from loopwright.errors import ModelError, Problem, quoted, refuse
+from loopwright.export.cutting import Cut, cut_out
+from loopwright.export.names import model_name
+from loopwright.export.tunables import Tunables, find_tunables
+from loopwright.model.diagram import Diagram
+from loopwright.model.structural import Outport
+from loopwright.running.build import Build
+from loopwright.running.run import Run
+
+_FINEST_GRID = 100
+_GIVE_A_STEP = "give the diagram a `step`, or pass --step"
+
+
+@dataclass
+class Unit:
+    """`period` is the time that one call of the exported `step` covers."""
+
+    name: str
+    diagram: Diagram
+    analysed: Analysed
+    build: Build
+    system: System
+    """The build's system, with the Outports as its only outputs."""
+    period: Fraction
+    tunables: Tunables
+    notes: list[Problem]
+    whole: Diagram
+    changes: Mapping[str, Any]
+    cut: Cut | None
+
+    @property
+    def clocks(self) -> list[Clock]:
+        """The blocks' clocks, and the solver's if there is one."""
+        timing = self.build.timing
+        solver = [Clock(timing.step)] if timing.solver and timing.step else []
+        return [*solver, *self.system.distinct_clocks]
+
+    @property
+    def is_even(self) -> bool:
+        """Whether the multiples of the period are the only instants."""
+        uneven = self.build.timing.solver and (self.system.jumps or self.system.delayed)
+        return not uneven and not any(time % self.period for c in self.clocks for time in c)
+
+
+def make_unit(
+    whole: Diagram, changes: Mapping[str, Any], subsystem: str | None, name: str | None
+) -> Unit:
+    """Compile a diagram, or one subsystem of it, for export."""
+    whole, changes, cut = whole.copy(), dict(changes), None
+    diagram = whole.copy()
+    analysed, timing = _analysed(diagram, changes)
+    if subsystem is not None:
+        cut = cut_out(whole, analysed, timing, subsystem)
+        diagram = cut.diagram
+        analysed, timing = _analysed(diagram, cut.changes)
+    flat, notes = analysed.flat, []
+    refuse(_obstacles(analysed, timing))
+    solver = str(flat.simulation.solver or "dopri5").strip().casefold()
+    if analysed.needs_solver and solver not in FIXED_STEP:
+        flat.simulation.solver = "rk4"
+        message = f"{solver} has a variable step, so the export takes rk4 at the step that is given"
+        notes.append(Problem(message, whole.path))
+    flat.simulation.record = None
+    build = Build.of_analysed(analysed, (), [])
+    Run(build, math.inf)  # It refuses values that spoil a signal from the start.
+    system = build.engine.system
+    outports = [
+        port
+        for port in system.outputs
+        if isinstance(flat.instances[flat.index[port.path]].block, Outport)
+    ]
+    system = replace(system, outputs=outports)
+    period = _period(system, timing, analysed)
+    tunables = find_tunables(analysed, diagram.simulation.step)
+    notes += [
+        Problem(
+            f"cannot change at run time: {p.fixed_because}", whole.path, key=f"parameters.{p.name}"
+        )
+        for p in tunables.parameters
+        if p.fixed_because
+    ]
+    usual = (subsystem or "").rpartition("/")[2] or (whole.path.stem if whole.path else "model")
+    prefix = model_name(usual if name is None else name)
+    if name is not None and prefix != name:
+        raise ModelError(f"{quoted(name)} cannot name C files and functions; {prefix!r} could")
+    return Unit(
+        prefix, diagram, analysed, build, system, period, tunables, notes, whole, changes, cut
+    )
+
+
+def _analysed(diagram: Diagram, changes: Mapping[str, Any]) -> tuple[Analysed, Timing]:
+    problems: list[Problem] = []
+    flat = flatten(diagram, problems)
+    analysed = analyse(flat, bind(flat, changes, problems), problems)
+    timing = evaluate_timing(flat, analysed.bound, False, problems)
+    refuse(problems)
+    return analysed, timing
+
+
+def _obstacles(analysed: Analysed, timing: Timing) -> Iterator[Problem]:
+    flat = analysed.flat
+    for instance in flat.instances:
+        if instance.block.opaque:
+            message = (
+                f"{instance.block.type_name} is opaque: it runs in Python, which C cannot call; "
+                "write it in NumPy without `opaque`, or export a subsystem that leaves it out"
+            )
+            yield Problem(message, instance.file, instance.path)
+    if timing.step is None and (flowing := analysed.flowing):
+        instance = flat.instances[flowing[0]]
+        message = (
+            f"{instance.block.type_name} is continuous, and exported code has no variable-step "
+            f"solver; {_GIVE_A_STEP}"
+        )
+        yield Problem(message, instance.file, instance.path, "simulation.step")
+    if not any(isinstance(i.block, Outport) and i.is_top_level for i in flat.instances):
+        message = "the code would have no outputs; add an Outport for each signal that it must give"
+        yield Problem(message, flat.file)
+
+
+def _period(system: System, timing: Timing, analysed: Analysed) -> Fraction:
+    clocks, graph = list(system.distinct_clocks), system.graph
+    if analysed.needs_solver:
+        # A finer grid would cut the solver's steps, and so change the result.
+        return min(filter(None, [timing.step, *(clock.period for clock in clocks)]))
+    cone = graph.cone(system.output_nodes, lambda node: graph.nodes[node].op != "hold")
+    timed = [node for node in cone if graph.nodes[node].op == "time"]
+    if timed or not clocks or any(graph.nodes[node].op == "input" for node in cone):
+        clocks += [Clock(step)] if (step := timing.step or timing.record) else []
+    if not clocks and timed:
+        reader = next((n for n in cone if timed[0] in graph.nodes[n].operands), timed[0])
+        path, file = system.places[graph.owners[reader]]
+        message = f"it follows the time, and nothing says how far one step goes; {_GIVE_A_STEP}"
+        raise ModelError(message, file=file, block=path, key="simulation.step")
+    if not clocks:
+        return Fraction(1)
+    fastest, common = min(clocks).period, reduce(_divisor, (t for clock in clocks for t in clock))
+    return common if fastest / common <= _FINEST_GRID else fastest
+
+
+def _divisor(a: Fraction, b: Fraction) -> Fraction:
+    return Fraction(math.gcd(a.numerator, b.numerator), math.lcm(a.denominator, b.denominator))

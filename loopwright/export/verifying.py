@@ -1,0 +1,206 @@
+"""Exported C, built and compared with the simulator on the same inputs."""
+
+from __future__ import annotations
+
+import math
+import subprocess
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from loopwright.errors import ModelError, RunError, quoted, suggestion
+from loopwright.export.c_files import CFiles, template
+from loopwright.export.fields import Member
+from loopwright.export.stepping import MEANINGS, Outcome
+from loopwright.export.toolchain import build, find_compiler
+from loopwright.export.unit import Unit
+from loopwright.expressions.settings import Setting
+from loopwright.running.build import Build
+from loopwright.running.extent import allocate_rows, extent_of
+from loopwright.running.result import Channel, Result
+from loopwright.running.run import Run
+
+Table = NDArray[np.float64]
+_STEPS_WITH_NO_STOP, _LEVELS = 1000, 20
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The outputs of the C code, and those of the simulator, at every step."""
+
+    exported: Result
+    simulated: Result
+    inputs: str
+    """Where the inputs came from, in words."""
+    in_place: Result | None = None
+    """A subsystem's outputs in the whole diagram, where its inputs also move between steps."""
+
+    @property
+    def differences(self) -> dict[str, float]:
+        """The largest difference in each output."""
+        return {
+            each.name: float(np.abs(self.exported[each.name] - self.simulated[each.name]).max())
+            for each in self.exported.channels
+        }
+
+    @property
+    def largest(self) -> float:
+        """The largest of them."""
+        return max(self.differences.values())
+
+
+def verify(
+    files: CFiles, source: Path, stop: Setting | None, inputs: Mapping[str, ArrayLike] | None
+) -> Verification:
+    """Build the source that was written for these files, and replay inputs through it."""
+    unit, compiler = files.unit, find_compiler("leave out --verify")
+    whole = (
+        Build.of(unit.whole, unit.changes, _probes(unit), None) if unit.cut and not inputs else None
+    )
+    count, in_place = _steps(unit, whole or unit.build, stop, inputs), None
+    if inputs:
+        tries = [("the inputs that were given", _given(unit, inputs, count))]
+    elif whole:
+        fed, in_place = _in_place(unit, whole, count)
+        tries = [("the inputs that it gets in the diagram", fed)]
+    else:
+        tries = list(_test_signals(unit, count))
+    for origin, fed in tries:
+        try:
+            simulated = _simulate(unit, fed)
+            break
+        except RunError:
+            if origin == tries[-1][0]:
+                raise
+    exported = _replay(files, source, compiler, fed[:, : simulated.shape[1]])
+    channels = _channels(unit)
+    tables = (exported, simulated, in_place)
+    results = [t if t is None else Result(channels, t[:, : exported.shape[1]]) for t in tables]
+    assert results[0] is not None and results[1] is not None
+    return Verification(results[0], results[1], origin, results[2])
+
+
+def _probes(unit: Unit) -> list[str]:
+    return [*unit.cut.feeds.values(), *unit.cut.results.values()] if unit.cut else []
+
+
+def _channels(unit: Unit) -> tuple[Channel, ...]:
+    paths = {port.path for port in unit.system.outputs}
+    return tuple(each for each in unit.build.outputs if each.path in paths)
+
+
+def _steps(unit: Unit, build: Build, stop: Setting | None, inputs: Mapping[str, Any] | None) -> int:
+    if inputs and stop is None:
+        return max(len(np.atleast_1d(each)) for each in inputs.values())
+    if stop is None and build.timing.stop is None:
+        return _STEPS_WITH_NO_STOP
+    extent = extent_of(build, stop)
+    allocate_rows(build, extent._replace(step=unit.period))  # It refuses what would not fit.
+    return math.floor((extent.stop or Fraction(0)) / unit.period) + 1
+
+
+def _times(unit: Unit, count: int) -> Table:
+    return np.arange(count) * float(unit.period.numerator) / float(unit.period.denominator)
+
+
+def _given(unit: Unit, inputs: Mapping[str, ArrayLike], count: int) -> Table:
+    """A row for the time, and one for each element of each input."""
+    widths, rows = {each.name: each.width for each in unit.build.inputs}, [_times(unit, count)]
+    for name in inputs.keys() - widths.keys():
+        raise ModelError(f"there is no Inport {quoted(name)}{suggestion(str(name), widths)}")
+    for name, width in widths.items():
+        try:
+            values = np.asarray(inputs.get(name, 0.0), dtype=float)
+            values = values.reshape(len(values), -1)[:count] if values.ndim else values
+            rows += list(np.broadcast_to(values, (count, width)).T)
+        except (TypeError, ValueError):
+            raise ModelError(f"takes {count} rows of {width} numbers", block=name) from None
+    return np.array(rows)
+
+
+def _test_signals(unit: Unit, count: int) -> Iterator[tuple[str, Table]]:
+    """A diagram's Inports are 0 in a simulation, which would show little."""
+    width = sum(each.width for each in unit.build.inputs)
+    if not width:
+        yield "no inputs", _times(unit, count)[np.newaxis]
+        return
+    levels = np.random.default_rng(0).random((width, _LEVELS))
+    levels = levels[:, np.arange(count) * _LEVELS // count]
+    for low, high in ((-1, 1), (0.5, 1)):
+        rows = np.vstack([_times(unit, count), low + (high - low) * levels])
+        yield f"random steps from {low} to {high} at its inputs", rows
+    yield "0 at its inputs", np.vstack([_times(unit, count), 0 * levels])
+
+
+def _in_place(unit: Unit, whole: Build, count: int) -> tuple[Table, Table]:
+    assert unit.cut is not None
+    names = {each.path: each.name for each in whole.outputs}
+    wanted = [names[wire] for wire in _probes(unit)]
+    table = _stepped(Run(whole, math.inf), unit, wanted, _times(unit, count)[np.newaxis], ())
+    fed = 1 + sum(each.width for each in unit.build.inputs)
+    return table[:fed], np.vstack([table[:1], table[fed:]])
+
+
+def _simulate(unit: Unit, fed: Table) -> Table:
+    wanted = [each.name for each in _channels(unit)]
+    return _stepped(Run(unit.build, math.inf), unit, wanted, fed, unit.build.inputs)
+
+
+def _stepped(
+    run: Run, unit: Unit, wanted: list[str], fed: Table, inputs: Sequence[Channel]
+) -> Table:
+    """The wanted outputs at each step, up to the last before a block ends the run."""
+    names = [each.name for each in run.channels for _ in range(each.width)]
+    columns = [k for name in wanted for k, each in enumerate(names) if each == name]
+    table = np.empty((fed.shape[1], len(names)))
+    rows = run._replay(unit.period, np.ascontiguousarray(fed[1:].T) if inputs else None, table)
+    return np.vstack([fed[:1, :rows], table[:rows, columns].T])
+
+
+def _replay(files: CFiles, source: Path, compiler: list[str], fed: Table) -> Table:
+    unit, fields = files.unit, files.fields
+    inputs, outputs = list(_elements(fields.inputs)), list(_elements(fields.outputs))
+    take = [f"in.{each} = ({fields.real})given[{k}];" for k, each in enumerate(inputs, 1)]
+    give = [f"found[{k}] = (double)out.{each};" for k, each in enumerate(outputs, 1)]
+    counts = {"input_count": len(inputs), "output_count": len(outputs)}
+    main = template(
+        "replay.c", name=unit.name, take="\n".join(take), give="\n".join(give), **counts
+    )
+    with tempfile.TemporaryDirectory(prefix="loopwright-") as folder:
+        replay, program, rows, results = (
+            Path(folder, name) for name in ("replay.c", "replay.exe", "rows", "results")
+        )
+        replay.write_text(main, encoding="ascii")
+        build(compiler, [replay, source], program, "-iquote", str(source.absolute().parent))
+        fed.T.tofile(rows)
+        done = subprocess.run(
+            [program, rows, results], capture_output=True, text=True, errors="replace"
+        )
+        if done.returncode:
+            raise _failure(
+                f"the C code ended with code {done.returncode}: {done.stderr[:2000]}", source
+            )
+        table = np.fromfile(results).reshape(-1, 1 + len(outputs)).T
+    outcome, count = Outcome(int(table[0, -1])), table.shape[1]
+    if outcome > Outcome.STOPPED or count < fed.shape[1]:
+        message = f"at t = {fed[0, count - 1]:.10g} s the C code gave {outcome.name}, where the "
+        raise _failure(f"{message}simulator went on. {MEANINGS[outcome]}", source)
+    table[0] = fed[0]
+    return table
+
+
+def _failure(message: str, source: Path) -> RunError:
+    error = RunError(message, file=source)
+    error.time, error.result = math.nan, Result((), np.empty((1, 0)))
+    return error
+
+
+def _elements(members: Sequence[Member]) -> Iterator[str]:
+    for each in members:
+        yield from (f"{each.name}[{k}]" for k in range(each.length)) if each.length else [each.name]
