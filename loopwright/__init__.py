@@ -19,6 +19,8 @@ from loopwright.files.bundled import bundled_models
 from loopwright.files.images import save_figure
 from loopwright.files.reader import load, loads
 from loopwright.files.writer import dumps, save
+from loopwright.fmu.consent import allow_fmu
+from loopwright.fmu.finding import fmus_to_allow
 from loopwright.linear.linearising import linearize
 from loopwright.linear.margins import Margins
 from loopwright.linear.model import LinearModel
@@ -40,6 +42,7 @@ from loopwright.model.parameters import (
 )
 from loopwright.model.registry import block_types, load_plugin
 from loopwright.model.structural import (
+    FMU,
     Enable,
     Inport,
     Outport,
@@ -54,6 +57,7 @@ from loopwright.running.run import Run
 from loopwright.running.simulator import Simulator
 
 __all__ = [
+    "FMU",
     "Block",
     "CExport",
     "Channel",
@@ -96,12 +100,14 @@ __all__ = [
     "Tuning",
     "Verification",
     "Wire",
+    "allow_fmu",
     "block_types",
     "bundled_models",
     "check",
     "dumps",
     "export_c",
     "export_fmu",
+    "fmus_to_allow",
     "linearize",
     "load",
     "load_plugin",

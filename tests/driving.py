@@ -52,7 +52,7 @@ class User:
         """Give this reply to a kind of dialog. Returns the list of what is asked."""
         asked = []
         self.monkeypatch.setattr(
-            dialogs, name, lambda _, *question: asked.append(question) or reply
+            dialogs, name, lambda _, *question, **__: asked.append(question) or reply
         )
         return asked
 

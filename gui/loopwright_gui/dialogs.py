@@ -1,10 +1,13 @@
 """The questions that must be answered before the editor can go on."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
+
+import loopwright as lw
 
 _KINDS = {
     "toml": "Diagram",
@@ -13,16 +16,17 @@ _KINDS = {
     "svg": "Drawing",
     "pdf": "Document",
     "py": "Python",
+    "fmu": "FMU",
 }
 
 
-def ask(parent: QWidget, question: str, answers: Sequence[str]) -> str:
-    """The answer that was chosen. The first is the default, and Escape gives the last."""
+def ask(parent: QWidget, question: str, answers: Sequence[str], cautious: bool = False) -> str:
+    """The answer that was chosen. Escape gives the last, and Enter the first unless `cautious`."""
     box = QMessageBox(QMessageBox.Icon.Question, "Loopwright", "", parent=parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
     box.setText(question)
     buttons = [box.addButton(answer, QMessageBox.ButtonRole.ActionRole) for answer in answers]
-    box.setDefaultButton(buttons[0])
+    box.setDefaultButton(buttons[-1 if cautious else 0])
     box.setEscapeButton(buttons[-1])
     box.exec()
     box.deleteLater()
@@ -51,6 +55,28 @@ def choose_save(parent: QWidget, title: str, wish: Path, suffixes: Sequence[str]
     accepted = dialog.exec()
     dialog.deleteLater()
     return Path(dialog.selectedFiles()[0]) if accepted else None
+
+
+def choose_folder(parent: QWidget, title: str, folder: Path) -> Path | None:
+    """A folder to write into."""
+    name = QFileDialog.getExistingDirectory(parent, title, str(folder))
+    return Path(name) if name else None
+
+
+def may_run(parent: QWidget, diagram: lw.Diagram) -> bool:
+    """Whether the user allows the diagram's FMUs. It asks once for each file's contents."""
+    files = lw.fmus_to_allow(diagram)
+    question = (
+        "This diagram runs native code, which can do all that you can on this computer:\n\n"
+        + "\n".join(str(file.absolute()) for file in files)
+        + "\n\nRun it only if you trust where it came from."
+    )
+    if files and ask(parent, question, ("Run it", "Cancel"), cautious=True) != "Run it":
+        return False
+    for file in files:
+        with suppress(lw.ModelError):  # The run reports a file that cannot be read.
+            lw.allow_fmu(file)
+    return True
 
 
 def _filter(suffix: str) -> str:

@@ -13,6 +13,7 @@ from PySide6.QtWidgets import QApplication, QMenu, QToolBar
 import loopwright as lw
 from loopwright_gui import preferences
 from loopwright_gui.canvas.items import WireItem
+from loopwright_gui.code_export import CodeExport
 from loopwright_gui.design.window import TOOLS
 from loopwright_gui.filing import finish_typing
 from loopwright_gui.running.controls import RunControls
@@ -101,6 +102,8 @@ class Menus(QObject):
         add("Save as…", window.filing.save_as, "Ctrl+Shift+S")
         add("Load plugin…", window.filing.load_plugin)
         add("Export picture…", window.filing.export_picture, "Ctrl+E")
+        add("Export C…", partial(CodeExport.show_for, window, fmu=False))
+        add("Export FMU…", partial(CodeExport.show_for, window, fmu=True))
         menu.addSeparator()
         add("Close window", window.close, "Ctrl+W")
         add("Quit", QApplication.closeAllWindows, "Ctrl+Q")
@@ -247,6 +250,7 @@ class Menus(QObject):
         enabled = {
             **{action.text(): True for menu in self.editing_menus for action in menu.actions()},
             **dict.fromkeys(("Save", "Save as…", "Export picture…"), True),
+            **dict.fromkeys(("Export C…", "Export FMU…"), True),
             **dict.fromkeys(("Cut", "Copy", "Duplicate", "Delete"), anything),
             **dict.fromkeys(("Flip", "Make subsystem"), blocks > 0),
             **dict.fromkeys(_ALIGNMENTS, blocks > 1),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import zlib
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 from PySide6.QtCore import QPointF, QSize, Qt
@@ -18,7 +19,7 @@ from PySide6.QtWidgets import (
 )
 
 import loopwright as lw
-from loopwright_gui import preferences
+from loopwright_gui import dialogs, preferences
 from loopwright_gui.canvas.scene import Scene
 from loopwright_gui.canvas.view import Canvas
 from loopwright_gui.design.window import DesignWindow
@@ -62,7 +63,10 @@ class Window(QMainWindow):
         self.setAcceptDrops(True)
         self.document = document = Document(self)
         self.checker = checker = Checker(document)
-        self.scene, self.runner = Scene(document, checker), Runner(document)
+        self.scene, self.runner = (
+            Scene(document, checker),
+            Runner(document, partial(dialogs.may_run, self)),
+        )
         self.canvas, self.banner = Canvas(self.scene), Banner()
         self.breadcrumb = Breadcrumb(self.canvas)
         self.block_palette, self.problems = Palette(), Problems()

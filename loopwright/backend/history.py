@@ -77,13 +77,14 @@ class History:
         oldest = self._oldest()
         return (oldest > 0.0) & (self._ring[self._place(oldest)] > now - self._longest)
 
-    def clear(self, code: Function, segments: int) -> None:
-        """Give the ring its first size, and empty it."""
+    def lay_out(self, code: Function, segments: int) -> None:
+        """Give the ring its first size and mark its segments as empty, unless it has a size."""
         self._ring.size = segments * self.stride
-        code.store(self._capacity, segments)
-        for k in code.loop(segments):
-            code.store(self._ring[k * self.stride], -math.inf)
-            code.store(self._ring[k * self.stride + 1.0], 1.0)
+        with code.when(~self._capacity):
+            code.store(self._capacity, segments)
+            for k in code.loop(segments):
+                code.store(self._ring[k * self.stride], -math.inf)
+                code.store(self._ring[k * self.stride + 1.0], 1.0)
 
     def read(self, code: Function, signal: Operand, time: Term, near: Term, order: int = 0) -> Term:
         """A signal, or its derivative, at a time. It comes from the segment that holds `near`."""

@@ -62,6 +62,7 @@ class _Command:
         self.repeated(
             "--set", "NAME=VALUE", "change a top-level parameter, or a block's as PATH.KEY=VALUE"
         )
+        self.switch("--allow-fmu", "let the FMUs that the diagram names run their native code")
         self.flag("--stop", "T", "the time at which to end")
         self.flag("--solver", "S", ", ".join(Simulation.SOLVERS))
         self.flag("--step", "H", "the solver's step, such as 1/800")

@@ -13,7 +13,7 @@ from loopwright.files.reader import load
 from loopwright.model.block import Block
 from loopwright.model.parameters import Parameter, Text
 from loopwright.model.registry import block_type, block_types
-from loopwright.model.structural import Subsystem
+from loopwright.model.structural import FMU, Subsystem
 
 
 def check_model(options: Namespace) -> None:
@@ -53,6 +53,8 @@ def ports(kind: type[Block]) -> tuple[str, str]:
     """A block type's inputs and its outputs, in words."""
     inputs = [port + " (optional)" * (port in kind.optional_ports) for port in kind.input_ports]
     outputs = ("y0", "y1", "…") if kind.numbered_outputs else kind.output_ports
+    if kind is FMU:
+        return "those of the FMU", "those of the FMU"
     if kind is Subsystem:
         return "its Inports", "its Outports"
     if kind.any_number_of_inputs or kind.input_names is not Block.input_names:

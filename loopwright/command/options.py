@@ -9,6 +9,8 @@ from loopwright.errors import ModelError, Problem, quoted
 from loopwright.files.bundled import resolved
 from loopwright.files.images import figure_format
 from loopwright.files.reader import load
+from loopwright.fmu.consent import allow_fmu
+from loopwright.fmu.finding import fmus_to_allow
 from loopwright.model.diagram import Diagram
 
 SIMULATION_FLAGS = ("stop", "solver", "step", "record")
@@ -19,6 +21,8 @@ def diagram_of(options: Namespace) -> Diagram:
     if getattr(options, "plot", None) is not None:
         figure_format(options.plot)
     diagram = load(options.model)
+    for file in fmus_to_allow(diagram) if getattr(options, "allow_fmu", False) else ():
+        allow_fmu(file)
     for key in SIMULATION_FLAGS:
         if getattr(options, key, None) is not None:
             setattr(diagram.simulation, key, getattr(options, key))

@@ -19,6 +19,7 @@ from loopwright.expressions.settings import plain
 from loopwright.model.block import Block
 from loopwright.model.diagram import Diagram, Simulation
 from loopwright.model.structural import (
+    FMU,
     Enable,
     Inport,
     Outport,
@@ -30,6 +31,7 @@ from loopwright.model.structural import (
 from loopwright.model.wire import Wire, check_block_name
 
 NO_PERIOD = "an offset needs a period"
+_NO_STEP = "must be given, because the FMU suggests no communication step"
 
 
 class Source(NamedTuple):
@@ -187,6 +189,10 @@ class _Walker:
                 timing = timing[0] or period, Stated(block.offset, sight, level.file, path)
             if name in level.inner:
                 inner = level.inner[name]
+                if isinstance(block, FMU) and not timing[0]:
+                    timing = Stated(inner.usual_period or 1, sight, level.file, path), timing[1]
+                    if inner.usual_period is None:
+                        self._problems.append(Problem(_NO_STEP, level.file, path, "period"))
                 if timing[1] and not timing[0]:
                     self._problems.append(Problem(NO_PERIOD, level.file, path, "offset"))
                     timing = None, None

@@ -11,9 +11,10 @@ from loopwright import limits
 from loopwright.errors import ModelError, Problem, placed, quoted, suggestion
 from loopwright.files.bundled import locate, resolved
 from loopwright.files.reader import load
+from loopwright.fmu.inside import inside_of
 from loopwright.model.block import Block
 from loopwright.model.diagram import Diagram
-from loopwright.model.structural import Subsystem
+from loopwright.model.structural import FMU, Subsystem
 
 
 @dataclass
@@ -25,6 +26,8 @@ class Level:
     file_parameters: Mapping[str, Any] = field(default_factory=dict)
     inner: dict[str, Level] = field(default_factory=dict)
     """The levels of the subsystems that could be opened."""
+    usual_period: float | None = None
+    """An FMU's communication step, for where none is given."""
     size: int = 0
     depth: int = 0
 
@@ -83,6 +86,12 @@ class _Opener:
         if block.file is None:
             return self.fill(Level(block.blocks, outer.file), prefix, including, depth)
         path = locate(block.file, outer.file)
+        if isinstance(block, FMU):
+            if not block.file:
+                raise ModelError("must be given (the path of the FMU)", key="file")
+            inside, interface = inside_of(path)
+            level = Level(inside.blocks, path, inside.parameters, usual_period=interface.step)
+            return self.fill(level, prefix, including, depth)
         key = resolved(path)
         if key in including:
             chain = " → ".join(each.name for each in (*including[including.index(key) :], key))

@@ -15,6 +15,8 @@ from typing import NamedTuple
 
 from loopwright.design.bench import Bench, Setup
 from loopwright.errors import ModelError
+from loopwright.fmu.consent import allow_fmu
+from loopwright.fmu.finding import fmu_blocks
 from loopwright.model.parameters import File
 
 
@@ -85,4 +87,6 @@ class Parcel(NamedTuple):
         for number, (key, (name, data)) in enumerate(self.files.items()):
             parameters[key] = path = Path(folder.name, f"{number}-{name}")
             path.write_bytes(data)
+            if key.rpartition("/(")[0] in fmu_blocks(setup.flat):
+                allow_fmu(path)  # The sender could not have made the bench without consent.
         return Bench(replace(setup, parameters=parameters)), folder

@@ -12,11 +12,13 @@ from loopwright.editing import transfer
 from loopwright.editing.placement import Placement
 from loopwright.editing.wiring import parsed, wire_texts, wires_by_port, with_sources, with_wires
 from loopwright.errors import ModelError, quoted, suggestion
+from loopwright.expressions.settings import Setting
 from loopwright.files.bundled import locate, resolved
 from loopwright.files.reader import load
+from loopwright.fmu.inside import inside_of
 from loopwright.model.block import Block
 from loopwright.model.diagram import Diagram
-from loopwright.model.structural import Inport, Outport, Placeholder, Subsystem, ports_of
+from loopwright.model.structural import FMU, Inport, Outport, Placeholder, Subsystem, ports_of
 from loopwright.model.wire import Wire, check_block_name
 
 
@@ -32,7 +34,7 @@ class Sheet:
         self.owner, self._inside = diagram, ""
         for name in path.split("/") if path else ():
             block = self[name]
-            if not isinstance(block, Subsystem):
+            if not isinstance(block, Subsystem) or isinstance(block, FMU):
                 raise ModelError("is not a subsystem", file=self.owner.path, block=path)
             if block.file is None:
                 self._inside = self._path_of(name)
@@ -56,6 +58,14 @@ class Sheet:
         """A block's input ports in order, each with its wire or ``""``."""
         block = self[name]
         return wires_by_port(block, self._input_ports(block))
+
+    def defaults(self, name: str) -> dict[str, Setting]:
+        """The parameters that the file of a subsystem or an FMU defines, if it can be read."""
+        block = self[name]
+        with suppress(ModelError):
+            if isinstance(block, Subsystem) and block.file:
+                return dict(self._file_of(block).parameters)
+        return {}
 
     def outputs(self, name: str) -> tuple[str, ...]:
         """A block's output ports. Where it cannot say, they are those that wires name."""
@@ -155,6 +165,8 @@ class Sheet:
 
     def _file_of(self, block: Subsystem) -> Diagram:
         path = resolved(locate(block.file or "", self.owner.path))
+        if isinstance(block, FMU):
+            return inside_of(path)[0]
         if self.diagram.path is not None and path == resolved(self.diagram.path):
             return self.diagram
         if path not in self.diagram.linked:

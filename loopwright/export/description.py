@@ -174,7 +174,7 @@ def _describe_2(variables: Sequence[Variable], listed: ET.Element, structure: ET
             number = each.reference + k
             element = _add(listed, "ScalarVariable", name=name, valueReference=str(number))
             _set(element, **_attributes(each))
-            start = _number(each.value[place]) if _has_start(each) else None
+            start = _number(each.value.flat[k]) if _has_start(each) else None
             _add(element, "Real", unit=each.unit, start=start)
             if each.role == "outputs":
                 output = _add(outputs, "Unknown", index=str(number + 1))

@@ -76,7 +76,9 @@ def _binary_path(name: str, fmi: int) -> str:
 def _wrapper(files: CFiles, variables: Sequence[Variable], fmi: int, token: str) -> str:
     name, history = files.unit.name, files.stepping.routines.history
     ring = next((each.length for each in files.fields.state if each.name == GROWING), 0)
-    constants = [x for each in variables if each.role == "constants" for x in each.value.ravel()]
+    constants = [
+        x for each in variables if each.role == "constants" for x in each.value.ravel().tolist()
+    ]
     listed = ", ".join(literal(number, Kind.DOUBLE) for number in constants or [0])
     words = {"name": name, "NAME": name.upper(), "token": token}
     return "\n".join(

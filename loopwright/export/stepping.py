@@ -159,6 +159,8 @@ class _Writer:
         if any_step:
             self._write_look(self._entry("look"))
         initialise, prepare = instants.write_start_and_prepare()
+        if routines.history is not None:
+            routines.history.lay_out(tune, self._segments())
         tune.call(prepare)
         self._leave_if(tune, memory.fault, Outcome.BAD_PARAMETER)
         start = self._entry("start")
@@ -166,7 +168,6 @@ class _Writer:
         instants.start_clocks(start)
         if routines.history is not None:
             self._leave_if(tune, routines.history.has_forgotten(memory.now), Outcome.BAD_PARAMETER)
-            routines.history.clear(start, self._segments())
         waits = instants.waits if isinstance(instants, _OnOneGrid) else {}
         truths = [valid, memory.due, memory.fault.parts[0]]
         self.stepping = Stepping(

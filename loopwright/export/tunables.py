@@ -256,7 +256,8 @@ class _Trace:
         return self._only_branches()
 
     def require(self, truth: Symbolic) -> None:
-        self.tape.assumed |= dict.fromkeys(truth.nodes.ravel().tolist(), 1.0)
+        nodes = truth.nodes.ravel().tolist()
+        self.tape.assumed |= {node: 1.0 for node in nodes if self.tape.number(node) is None}
 
     def require_numbers(self, value: Any) -> None:
         """Refuse NaN, unless a block already asks for more."""

@@ -18,8 +18,10 @@ from loopwright.errors import ModelError, Problem, quoted, refuse
 from loopwright.export.cutting import Cut, cut_out
 from loopwright.export.names import model_name
 from loopwright.export.tunables import Tunables, find_tunables
+from loopwright.fmu.finding import fmu_blocks
+from loopwright.fmu.inside import FMUOutputs
 from loopwright.model.diagram import Diagram
-from loopwright.model.structural import Outport
+from loopwright.model.structural import Outport, Scope
 from loopwright.running.build import Build
 from loopwright.running.run import Run
 
@@ -36,7 +38,7 @@ class Unit:
     analysed: Analysed
     build: Build
     system: System
-    """The build's system, with the Outports as its only outputs."""
+    """The build's system, without the Scopes if there are Outports."""
     period: Fraction
     tunables: Tunables
     notes: list[Problem]
@@ -85,7 +87,9 @@ def make_unit(
         for port in system.outputs
         if isinstance(flat.instances[flat.index[port.path]].block, Outport)
     ]
-    system = replace(system, outputs=outports)
+    if not outports:
+        notes.append(Problem("there is no Outport, so the Scopes are the outputs", whole.path))
+    system = replace(system, outputs=outports or system.outputs)
     period = _period(system, timing, analysed)
     tunables = find_tunables(analysed, diagram.simulation.step)
     notes += [
@@ -115,8 +119,11 @@ def _analysed(diagram: Diagram, changes: Mapping[str, Any]) -> tuple[Analysed, T
 
 def _obstacles(analysed: Analysed, timing: Timing) -> Iterator[Problem]:
     flat = analysed.flat
+    for path in fmu_blocks(flat):
+        message = "an FMU cannot be exported again; export a subsystem that leaves it out"
+        yield Problem(message, flat.file, path)
     for instance in flat.instances:
-        if instance.block.opaque:
+        if instance.block.opaque and not isinstance(instance.block, FMUOutputs):
             message = (
                 f"{instance.block.type_name} is opaque: it runs in Python, which C cannot call; "
                 "write it in NumPy without `opaque`, or export a subsystem that leaves it out"
@@ -129,7 +136,8 @@ def _obstacles(analysed: Analysed, timing: Timing) -> Iterator[Problem]:
             f"solver; {_GIVE_A_STEP}"
         )
         yield Problem(message, instance.file, instance.path, "simulation.step")
-    if not any(isinstance(i.block, Outport) and i.is_top_level for i in flat.instances):
+    kinds = [(type(each.block), each.is_top_level) for each in flat.instances]
+    if not any(kind is Scope or (kind is Outport and at_top) for kind, at_top in kinds):
         message = "the code would have no outputs; add an Outport for each signal that it must give"
         yield Problem(message, flat.file)
 

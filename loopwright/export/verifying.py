@@ -6,7 +6,7 @@ import math
 import subprocess
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from loopwright.errors import ModelError, RunError, quoted, suggestion
 from loopwright.export.c_files import CFiles, template
-from loopwright.export.fields import Member
+from loopwright.export.fields import Kind, Member
 from loopwright.export.stepping import MEANINGS, Outcome
 from loopwright.export.toolchain import build, find_compiler
 from loopwright.export.unit import Unit
@@ -40,6 +40,26 @@ class Verification:
     """Where the inputs came from, in words."""
     in_place: Result | None = None
     """A subsystem's outputs in the whole diagram, where its inputs also move between steps."""
+    _rounding: float = field(default=1e-9, repr=False)
+
+    def __str__(self) -> str:
+        lines = [f"Replayed {len(self.exported.time):,} steps, with {self.inputs}."]
+        for name, difference in self.differences.items():
+            size = np.abs(self.simulated[name]).max()
+            lines.append(f"  {name}: differs by at most {difference:.3g}, and reaches {size:.3g}")
+        lines.append(f"The largest difference between C and the simulator is {self.largest:.3g}.")
+        if 0 < (until := self._agreement(self.simulated)) < self.exported.time[-1]:
+            lines.append(
+                f"They agree within {self._rounding:g} of each output's size up to t = "
+                f"{until:g} s, so it is likely that rounding grew in a loop or tipped a switch."
+            )
+        if self.in_place is not None and self._agreement(self.in_place) < until:
+            gap = np.abs(self.exported.table - self.in_place.table).max()
+            lines.append(
+                f"It differs from its run in the whole diagram by up to {gap:.3g}. There its "
+                "inputs move between steps, and here they are held; a shorter step narrows that."
+            )
+        return "\n".join(lines)
 
     @property
     def differences(self) -> dict[str, float]:
@@ -48,6 +68,13 @@ class Verification:
             each.name: float(np.abs(self.exported[each.name] - self.simulated[each.name]).max())
             for each in self.exported.channels
         }
+
+    def _agreement(self, other: Result) -> float:
+        """The last time up to which the outputs differ by no more than rounding."""
+        ours, theirs = self.exported.table[1:], other.table[1:]
+        allowed = self._rounding * np.abs(theirs).max(axis=1, keepdims=True)
+        (apart,) = np.nonzero((np.abs(ours - theirs) > allowed).any(axis=0))
+        return float(self.exported.time[max(apart[0] - 1, 0) if len(apart) else -1])
 
     @property
     def largest(self) -> float:
@@ -79,11 +106,13 @@ def verify(
             if origin == tries[-1][0]:
                 raise
     exported = _replay(files, source, compiler, fed[:, : simulated.shape[1]])
-    channels = _channels(unit)
-    tables = (exported, simulated, in_place)
-    results = [t if t is None else Result(channels, t[:, : exported.shape[1]]) for t in tables]
-    assert results[0] is not None and results[1] is not None
-    return Verification(results[0], results[1], origin, results[2])
+
+    def result(table: Table) -> Result:
+        return Result(_channels(unit), table[:, : exported.shape[1]])
+
+    within = None if in_place is None else result(in_place)
+    rounding = 1e-4 if files.fields.real is Kind.FLOAT else 1e-9
+    return Verification(result(exported), result(simulated), origin, within, rounding)
 
 
 def _probes(unit: Unit) -> list[str]:

@@ -17,6 +17,7 @@ from loopwright.compiler.system import Port, State, System
 from loopwright.compiler.timing import evaluate_timing
 from loopwright.errors import ModelError, Problem, placed, refuse
 from loopwright.expressions.settings import Setting, plain, seconds
+from loopwright.fmu.finding import fmu_blocks
 from loopwright.linear.statics import Point, key_of, state_names
 from loopwright.linear.wires import Scalar
 from loopwright.model.diagram import Diagram
@@ -39,6 +40,9 @@ def analysed_of(diagram: Diagram, parameters: Mapping[str, Setting] | None) -> A
     """A diagram that has no problems, traced."""
     problems: list[Problem] = []
     flat = flatten(diagram, problems)
+    for path in fmu_blocks(flat):
+        message = "an FMU's states are hidden, so it has no linear model or equilibrium here"
+        problems.append(Problem(message, flat.file, path))
     analysed = analyse(flat, bind(flat, parameters or {}, problems), problems)
     evaluate_timing(flat, analysed.bound, analysed.needs_solver, problems)
     refuse(problems)

@@ -22,6 +22,8 @@ from loopwright.model.parameters import (
 )
 
 COMMON_KEYS = ("period", "offset", "inputs")
+SHARED_IN_RUN = "(shared)"
+"""Among an opaque block's values at run time: a dict that lasts for the run, one a subsystem."""
 
 
 @dataclass_transform(

@@ -183,10 +183,34 @@ class Subsystem(Block):
         vars(self).update(file=file, parameters=parameters, blocks=dict(blocks))
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Subsystem):
+        if not isinstance(other, Subsystem) or type(other) is not type(self):
             return False
         same_blocks = list(self.blocks.items()) == list(other.blocks.items())
         return same_blocks and self._settings == other._settings
+
+
+class FMU(Subsystem):
+    """Another tool's model, as a co-simulation FMU in the `file`, for FMI 3.0 or 2.0.
+
+    Its ports and `parameters` are those of the FMU's description. Its `period` is the
+    communication step, which by default is the one that the FMU suggests. An FMU is native code,
+    so it runs only with your consent.
+    """
+
+    def icon(self) -> Icon:
+        return Icon(f"FMU\n{Path(self.file or '').stem}".strip())
+
+    def _files(self) -> dict[str, str]:
+        return super()._files() if self.file else {}
+
+    def _keys(self) -> tuple[str, ...]:
+        return ("file", "parameters", *COMMON_KEYS)
+
+    def _assign(self, settings: Mapping[str, Any]) -> None:
+        if settings.get("blocks"):
+            raise ModelError("an FMU has a file, and no blocks", key="blocks")
+        super()._assign(settings)
+        vars(self).update(file=self.file or "")
 
 
 class Placeholder(Block):

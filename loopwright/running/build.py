@@ -14,6 +14,7 @@ from loopwright.compiler.system import Port
 from loopwright.compiler.timing import Timing, evaluate_timing
 from loopwright.errors import Problem, refuse
 from loopwright.expressions.settings import names_in
+from loopwright.fmu.finding import lacking_consent
 from loopwright.model.diagram import Diagram
 from loopwright.running.engine import Engine
 from loopwright.running.result import Channel
@@ -61,7 +62,7 @@ class Build:
         """Compile a diagram that has been traced."""
         flat, bound = analysed.flat, analysed.bound
         timing = evaluate_timing(flat, bound, analysed.needs_solver, problems)
-        refuse(problems)
+        refuse([*problems, *lacking_consent(flat, bound)])
         engine = Engine(build_system(analysed, probes), timing.solver, len(bound.parameters))
         return cls(flat, bound, timing, probes, engine)
 

@@ -13,6 +13,8 @@ from loopwright.backend.memory import Status
 from loopwright.backend.native import HostFunction
 from loopwright.backend.variable_step import STEP_JOB
 from loopwright.errors import RunError
+from loopwright.fmu.inside import FMUOutputs
+from loopwright.model.block import SHARED_IN_RUN
 from loopwright.running.build import Build
 from loopwright.running.engine import Workspace
 
@@ -26,6 +28,7 @@ class Host:
         self._calls = build.engine.schedule.routines.lowering.calls
         this = weakref.proxy(self)
         self.entry = HostFunction(lambda _memory, job: this._do(job))
+        self._shared: dict[str, dict[str, Any]] = {}
         self._stepper = None
         if "jacobian" in build.engine.layout:
             from loopwright.running.implicit import ImplicitStepper
@@ -60,8 +63,10 @@ class Host:
         if not all(np.isfinite(each).all() for each in arguments if each is not None):
             scratch[place : place + sum(result_widths)] = math.nan
             return
+        level = instance.path.rpartition("/")[0]
+        settings = bound.values | {SHARED_IN_RUN: self._shared.setdefault(level, {})}
         try:
-            given = getattr(instance.block._with_values(bound.values), method)(*arguments)
+            given = getattr(instance.block._with_values(settings), method)(*arguments)
             results = given if isinstance(given, tuple) else (given,)
             for width, result in zip(result_widths, results, strict=True):
                 values = np.ravel(result).astype(float, casting="same_kind")
@@ -74,5 +79,7 @@ class Host:
             time = max(self._workspace.get("now"), self._workspace.get("stage_time"))
             message = f"`{method}` raised {type(error).__name__} at t = {time:.10g} s: {error}"
             failure = RunError(message, file=instance.file, block=instance.path)
+            if isinstance(instance.block, FMUOutputs):
+                failure = RunError(f"at t = {time:.10g} s {error}", file=instance.file, block=level)
             failure.time = time
             raise failure from error

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import loopwright as lw
 from building import diagram, out
-from loopwright.model import registry
 from loopwright_blocks import DataFile, Gain
 
 PLUGIN = Path(__file__).parents[2] / "examples/lag_plugin/lag_plugin.py"
@@ -50,8 +49,7 @@ def test_a_killed_worker_loses_and_doubles_no_row(client, tmp_path):
     assert_array_equal(sweep.table, lw.sweep(servo, vary, "rms:error").table)
 
 
-def test_workers_are_sent_subsystems_data_and_plugins(client, tmp_path, monkeypatch):
-    monkeypatch.setattr(registry, "_from_files", dict(registry._from_files))
+def test_workers_are_sent_subsystems_data_and_plugins(client, tmp_path):
     lw.load_plugin(PLUGIN)
     folder = tmp_path / "model"
     folder.mkdir()

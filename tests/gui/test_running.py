@@ -8,7 +8,6 @@ from PySide6.QtWidgets import QApplication
 import loopwright as lw
 from building import DATA, FIXED, diagram, out, read_table
 from driving import LEFT, NO_KEY
-from loopwright.model import registry
 from loopwright.running import engine
 from loopwright_blocks import Constant, Display, Gain, Integrator, Sine
 from loopwright_gui.running import recording
@@ -253,10 +252,7 @@ def test_a_display_shows_its_latest_value(user):
     assert user.scene.blocks["shown"].reading == ["1.5", "3.14159"]
 
 
-def test_a_plugin_from_the_menu_fills_in_its_placeholders(user, tmp_path, monkeypatch, request):
-    monkeypatch.setattr(registry, "_from_files", {})
-    for cached in (registry._installed, registry.block_types):
-        request.addfinalizer(cached.cache_clear)
+def test_a_plugin_from_the_menu_fills_in_its_placeholders(user):
     text = lw.dumps(ramp()).replace('"Integrator"', '"Lag"\ntau = 2')
     user.start(lw.loads(text, placeholders=True))
     user.answer("choose_open", DATA.parents[1] / "examples/lag_plugin/lag_plugin.py")

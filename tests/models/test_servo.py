@@ -1,17 +1,9 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import loopwright as lw
-from building import DATA, read_table
 from loopwright_blocks import Constant, error_bounds
-
-RMS_MM = {
-    ("known", "smc"): 8.951,
-    ("known", "afsmc"): 1.188,
-    ("uncertain", "smc"): 10.190,
-    ("uncertain", "afsmc"): 1.179,
-}
+from servo_reference import RMS_MM, assert_like_reference
 
 
 @pytest.fixture(scope="module")
@@ -36,19 +28,9 @@ def assert_slides(result, phi, eta):
 
 @pytest.mark.parametrize(("case", "control"), RMS_MM)
 def test_a_run_matches_the_reference_traces(servos, case, control):
-    result, reference = (
-        run_servo(servos, case, control),
-        read_table(DATA / f"servo/{case}_{control}.csv"),
-    )
-    early = reference["time"] <= 75
-    assert list(result.time[::100][: len(reference)]) == list(reference["time"])
-    for name, tolerance in {"x": 1e-7, "error": 1e-7, "u": 1e-4, "s": 1e-4, "d_hat": 1e-4}.items():
-        ours = result[name][::100][: len(reference)]
-        assert_allclose(ours[early], reference[name][early], rtol=0, atol=tolerance)
-    assert_allclose(result["x"][::100][: len(reference)], reference["x"], rtol=0, atol=5e-5)
-    assert 1e3 * np.sqrt(np.mean(result["error"] ** 2)) == pytest.approx(
-        RMS_MM[case, control], rel=1e-3
-    )
+    result = run_servo(servos, case, control)
+    assert list(result.time[::100]) == [k / 4 for k in range(481)]
+    assert_like_reference(result, case, control)
 
 
 @pytest.mark.parametrize(("case", "control"), RMS_MM)

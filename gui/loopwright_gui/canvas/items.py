@@ -114,7 +114,7 @@ class BlockItem(QGraphicsItem):
         painter.drawPath(self._outline)
         if _is_too_small_for_detail(painter):
             return
-        if isinstance(self.block, lw.Subsystem):
+        if type(self.block) is lw.Subsystem:
             painter.setPen(pen(edge, 1))
             painter.setBrush(Qt.BrushStyle.NoBrush)
             right, bottom = self.body.right() + 3, self.body.bottom() + 3

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import partial
 
 from PySide6.QtCore import QLineF, QPoint, QPointF, QRect, QRectF, Qt, Signal
@@ -104,6 +105,10 @@ class Canvas(QGraphicsView):
         """Go to a block at any depth, and select it."""
         inside, _, name = path.rpartition("/")
         scene = self.sheet_scene
+        with suppress(lw.ModelError):  # An FMU's problems are shown at the FMU.
+            outer, _, owner = inside.rpartition("/")
+            if inside and isinstance(lw.Sheet(scene.document.diagram, outer)[owner], lw.FMU):
+                inside, name = outer, owner
         if inside != scene.path:
             self.enter(inside)
         if inside == scene.path and name in scene.blocks:
@@ -236,7 +241,7 @@ class Canvas(QGraphicsView):
             scene.select([item.name])
             if not item.body.contains(item.mapFromScene(point)):
                 self.rename_selected()
-            elif isinstance(item.block, lw.Subsystem):
+            elif type(item.block) is lw.Subsystem:
                 self.enter(scene.path_of(item.name))
             else:
                 self.block_opened.emit(scene.path_of(item.name))

@@ -96,7 +96,7 @@ class Tool(QSplitter):
 
     def start(self) -> None:
         """Work on the diagram as it is now."""
-        if self.task is None:
+        if self.task is None and dialogs.may_run(self, self._document.diagram):
             try:
                 self.task = Task(self.work(), self._document.diagram.copy())
             except lw.ModelError as error:

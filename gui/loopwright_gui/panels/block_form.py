@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -102,9 +101,7 @@ class BlockForm(Form):
         """A subsystem's parameters, each with the value that its file gives it."""
         if not isinstance(block, lw.Subsystem) or self._name is None:
             return {}
-        of_file = {}
-        with suppress(lw.ModelError):
-            of_file = self._scene.sheet.enter(self._name).owner.parameters if block.file else {}
+        of_file = self._scene.sheet.defaults(self._name)
         return of_file | {name: of_file.get(name) for name in block.parameters}
 
     def _build(self, name: str, block: lw.Block, overridable: dict[str, Any]) -> None:
@@ -138,10 +135,12 @@ class BlockForm(Form):
             self.add(plain_label(details, faint=True))
             return
         if isinstance(block, lw.Subsystem):
-            field("file", "A diagram file or bundled model. Empty for blocks of its own.")
+            kind = "A diagram file or bundled model. Empty for blocks of its own."
+            field("file", "The path of the FMU." if isinstance(block, lw.FMU) else kind)
             for key, default in overridable.items():
                 field(_OVERRIDE + key, default=spelt(default))
-            field("new parameter", default="name = value")
+            if not isinstance(block, lw.FMU):
+                field("new parameter", default="name = value")
         for key, help in _TIMING.items():
             field(key, help, unit="s")
         self.add(plain_label(details, faint=True))

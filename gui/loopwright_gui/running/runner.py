@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
@@ -25,9 +25,9 @@ class Runner(QObject):
     state_changed = Signal()
     failed = Signal(lw.LoopwrightError)
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, may_run: Callable[[lw.Diagram], bool]) -> None:
         super().__init__(document)
-        self._document = document
+        self._document, self._may_run = document, may_run
         self.job: Job | None = None
         self.shown: Job | None = None
         self.probes: list[str] = []
@@ -75,7 +75,7 @@ class Runner(QObject):
 
     def step(self) -> None:
         """Go on by one recorded row."""
-        if self.job is None:
+        if self.job is None and self._may_run(self._document.diagram):
             self._start(self._new_job(self.speed, paused=True))
         self.pause()
         if self.job is not None:
@@ -148,7 +148,7 @@ class Runner(QObject):
         if self.job is not None and self.playing:
             self.job.speed, self.job.paused = speed, False
             self.state_changed.emit()
-        else:
+        elif self._may_run(self._document.diagram):
             self._start(self._new_job(speed))
 
     def _new_job(self, speed: float | None, paused: bool = False) -> Job:

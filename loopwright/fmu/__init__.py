@@ -1,0 +1,1 @@
+"""Other tools' FMUs as blocks, through FMPy."""
