@@ -1,10 +1,12 @@
 import re
 import runpy
+import subprocess
 from pathlib import Path
 
 import pytest
 
 import loopwright as lw
+from firmware import STRICT
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,3 +38,9 @@ def test_a_pages_links_lead_to_files(page):
 def test_the_block_reference_is_current():
     reference = runpy.run_path(str(ROOT / "docs/make_block_reference.py"))["reference"]
     assert (ROOT / "docs/blocks.md").read_text(encoding="utf-8") == reference()
+
+
+def test_the_c_sample_compiles(tmp_path):
+    export = lw.export_c(lw.load("servo_uncertain"), tmp_path, subsystem="controller", single=True)
+    (tmp_path / "rig.c").write_text(samples(ROOT / "docs/export.md", "c")[0])
+    subprocess.run(["cc", *STRICT.split(), "-c", "rig.c", export.source], cwd=tmp_path, check=True)
