@@ -61,12 +61,21 @@ def register_width() -> int:
 
 
 def _optimise(module: llvm.ModuleRef, machine: llvm.TargetMachine) -> None:
-    """The graph has no common subexpression left, so the full pipeline would gain little."""
+    options = llvm.create_pipeline_tuning_options(speed_level=1)
+    with _SET_UP:
+        _passes().run(module, llvm.create_pass_builder(machine, options))
+
+
+@cache
+def _passes() -> llvm.ModulePassManager:
+    """The graph has no common subexpression left, so the full pipeline would gain little.
+
+    One manager serves all modules, because llvmlite never frees one.
+    """
     passes = llvm.create_new_module_pass_manager()
     passes.add_simplify_cfg_pass()
     passes.add_instruction_combine_pass()
-    options = llvm.create_pipeline_tuning_options(speed_level=1)
-    passes.run(module, llvm.create_pass_builder(machine, options))
+    return passes
 
 
 @cache
