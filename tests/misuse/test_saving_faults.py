@@ -52,7 +52,10 @@ def test_every_writer_names_its_file_and_leaves_the_old_one(fault):
             [sys.executable, "-c", script], cwd=folder, capture_output=True, text=True
         )
     assert (done.returncode, done.stderr) == (0, "")
-    names = [Path(line.partition(": cannot write the file: ")[0]).name for line in done.stdout.splitlines()]
+    names = [
+        Path(line.partition(": cannot write the file: ")[0]).name
+        for line in done.stdout.splitlines()
+    ]
     assert names[:6] == ["a.toml", "a.csv", "a.npz", "a.mat", "a.png", "a.fmu"]
     assert names[6:] in (["a.h"], ["a.c"])
 
