@@ -10,21 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 _INDEX = "signal_names"
-_MATLAB_WORDS = (
-    *("break", "case", "catch", "classdef", "continue", "else", "elseif", "end", "for", "function"),
-    *(
-        "global",
-        "if",
-        "otherwise",
-        "parfor",
-        "persistent",
-        "return",
-        "spmd",
-        "switch",
-        "try",
-        "while",
-    ),
-)
+_MATLAB_WORDS = """
+    break case catch classdef continue else elseif end for function global if otherwise parfor
+    persistent return spmd switch try while
+"""
 
 
 def write_npz(stream: BinaryIO, arrays: Mapping[str, NDArray[np.float64]]) -> None:
@@ -42,7 +31,7 @@ def write_mat(stream: BinaryIO, arrays: Mapping[str, NDArray[np.float64]]) -> No
     variables: dict[str, str] = {}
     for name in sorted(arrays, key=lambda name: _identifier(name) != name):
         variable, number = _identifier(name), 1
-        while variable in variables or variable == _INDEX or variable in _MATLAB_WORDS:
+        while variable in variables or variable in (_INDEX, *_MATLAB_WORDS.split()):
             variable = f"{_identifier(name)[:56]}_{(number := number + 1)}"
         variables[variable] = name
     contents = {variable: arrays[name] for variable, name in variables.items()}
