@@ -9,8 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from loopwright.design.metrics import Numbers
 from loopwright.errors import ModelError, quoted, suggestion
 from loopwright.linear.margins import Margins, frequencies
+from loopwright.linear.matrices import Complex
 from loopwright.linear.model import LinearModel
 from loopwright.running.figures import literal
 
@@ -68,26 +70,47 @@ def _bode(
     margins: Margins | None,
 ) -> None:
     marks = [margins.gain_frequency, margins.phase_frequency] if margins else []
-    crossings = -np.array([w for w in marks if w > 0], dtype=complex)
-    omega = frequencies(model, 1.5, np.exp(crossings * model.period) if model.period else crossings)
-    response = model.frequency_response(omega)
+    crossings = -np.array([w for w in marks if 0 < w < math.inf], dtype=complex)
+    as_poles = np.exp(crossings * model.period) if model.period else crossings
+    omega = frequencies(model, 1.5, as_poles, *(model._zeros(*pair) for pair in curves.values()))
+    # Just right of the axis, the phase falls at an undamped pole and rises at an undamped zero.
+    response = model._transfer()(omega * (1j + 1e-9))
     with np.errstate(all="ignore"):
         for label, (i, j) in curves.items():
             known = np.isfinite(response[:, i, j])
             w, values = omega[known], response[known, i, j]
-            angles = np.degrees(np.unwrap(np.angle(values)))
             gain.semilogx(w, 20 * np.log10(np.abs(values)), label=label)
-            phase.semilogx(w, angles - 360 * (angles[:1] > 135))
+            phase.semilogx(w, _phases(w, values))
     if margins is not None:
         gain.axhline(0, color="0.5", linewidth=0.8)
+        low, high = phase.get_ylim()
+        turns = np.arange(math.ceil((low + 180) / 360), math.floor((high + 180) / 360) + 1)
+        for turn in turns[-_MOST_CURVES:]:
+            phase.axhline(360 * turn - 180, color="0.5", linewidth=0.8)
         texts = (
             f"gain margin {20 * math.log10(margins.gain):.3g} dB",
             f"phase margin {margins.phase:.3g}°",
         )
         for mark, text, colour in zip(marks, texts, ("C1", "C2"), strict=True):
-            if mark > 0:
+            if 0 < mark < math.inf:
                 gain.axvline(mark, color=colour, linestyle="--", label=text)
                 phase.axvline(mark, color=colour, linestyle="--")
+            elif not math.isnan(mark):
+                gain.plot([], [], " ", label=f"{text}, at {mark:g} rad/s")
+    for panel in (gain, phase):
+        panel.ticklabel_format(axis="y", useOffset=False)
+        low, high = panel.get_ylim()
+        if high - low < 1:  # A constant would be magnified until its rounding shows.
+            panel.set_ylim(low - 1, high + 1)
     phase.sharex(gain)
     gain.set(title="Bode plot", ylabel="gain (dB)", xmargin=0)
     phase.set(xlabel="frequency (rad/s)", ylabel="phase (°)", xmargin=0)
+
+
+def _phases(omega: Numbers, values: Complex) -> Numbers:
+    """In degrees, from −90° for each integrator, and 180° less if the gain is negative."""
+    angles = np.degrees(np.unwrap(np.angle(values)))
+    if len(values) < 2 or not values[:2].all():
+        return np.asarray(angles)
+    slope = round(math.log(abs(values[1] / values[0])) / math.log(omega[1] / omega[0]))
+    return np.asarray(angles - 360 * round((angles[0] - 90 * (slope - 1)) / 360))

@@ -15,6 +15,7 @@ from loopwright.design.metrics import Numbers
 from loopwright.errors import ModelError, Problem
 from loopwright.expressions.settings import Setting
 from loopwright.linear.doubts import Doubts
+from loopwright.linear.matrices import flow
 from loopwright.linear.model import LinearModel
 from loopwright.linear.paths import between, clock_of
 from loopwright.linear.points import analysed_of, describe, held_outputs, moving_states, point_at
@@ -214,11 +215,10 @@ class _Linearisation:
 def _sample(matrix: Numbers, free: Numbers, period: float) -> None:
     """Turn the rows of derivatives into those of the states one tick later.
 
-    With F the slopes between ticks, x(T) = x + (∫₀ᵀ exp(F·s) ds)·dx/dt holds exactly.
+    With F the slopes between ticks, what the sampled blocks hold adds (∫₀ᵀ exp(F·s) ds)·dx/dt.
     """
-    from scipy.linalg import expm
-
     count = len(free)
-    augmented = np.block([[free, np.eye(count)], [np.zeros((count, 2 * count))]])
-    matrix[:count] = expm(augmented * period)[:count, count:] @ matrix[:count]
-    matrix[:count, :count] += np.eye(count)
+    onward, integral = flow(free, period)
+    matrix[:count, :count] -= free
+    matrix[:count] = integral @ matrix[:count]
+    matrix[:count, :count] += onward

@@ -64,6 +64,8 @@ def frequencies(model: LinearModel, decades: float, *more: NDArray[np.complex128
         for r in rates
         if r.imag > 10 * abs(r.real)
     ]
+    if model.period is not None:  # Each state may turn the phase by a half circle, as delays do.
+        near.append(np.linspace(0, 10**high, 4 * len(model.A)))
     grid = np.concatenate([np.logspace(low, high, int(min(60 * (high - low), 1500))), *near])
     return np.unique(np.clip(grid, 10**low, 10**high))
 
@@ -71,27 +73,39 @@ def frequencies(model: LinearModel, decades: float, *more: NDArray[np.complex128
 def margins_of(model: LinearModel) -> Margins:
     """Each crossing is bracketed on a grid, and then found to rounding."""
     feedthrough = 1 + float(model.D[0, 0])
-    closed = np.linalg.eigvals(model.A - model.B @ model.C / (feedthrough or 1e-300)) + 0j
-    omega = frequencies(model, 4, closed, _zeros(model))
+    # Slow poles of a discrete loop are found more exactly as their distance from z = 1.
+    origin = float(model.period is not None)
+    shifted = model.A - origin * np.eye(len(model.A))
+    closed = np.linalg.eigvals(shifted - model.B @ model.C / (feedthrough or 1e-300)) + origin + 0j
+    omega = frequencies(model, 4, closed, model._zeros())
+    transfer = model._transfer()
 
     def gain(w: float) -> complex:
-        return complex(model.frequency_response(w)[0, 0, 0])
+        return complex(transfer(np.array([1j * w]))[0, 0, 0])
 
-    response = model.frequency_response(omega)[:, 0, 0]
+    response = transfer(1j * omega)[:, 0, 0]
     at_unity = _roots(lambda w: abs(gain(w)) - 1, omega, np.abs(response) - 1)
     ends = [0.0] if model.period is None else [0.0, math.pi / model.period]
-    on_axis = [*_roots(lambda w: gain(w).imag, omega, response.imag), *ends]
+    # A curve that passes through 0 or infinity, as at a notch, does not cross the negative axis.
+    on_axis = {
+        w: gain(w)
+        for w in [*_roots(lambda w: gain(w).imag, omega, response.imag), *ends]
+        if all(gain(w * side).real < 0 for side in (1 - 1e-6, 1 + 1e-6))
+    }
+    direct = complex(model.D[0, 0] if model.period is None else 0)
     gains = {
         w: 1 / abs(g)
-        for w in on_axis
-        if (g := gain(w)).real < 0 and abs(g.imag) <= 1e-6 * abs(g) and 1e-12 < abs(g) < 1e12
+        for w, g in (on_axis | {math.inf: direct}).items()
+        if g.real < 0 and abs(g.imag) <= 1e-6 * abs(g) and 1e-12 < abs(g) < 1e12
     }
-    phases = {w: math.degrees(np.angle(-gain(w))) for w in at_unity}
+    phases = {w: math.degrees(np.angle(-gain(w))) + 0.0 for w in at_unity}
     gain_at = min(gains, key=lambda w: abs(math.log(gains[w])), default=math.nan)
     phase_at = min(phases, key=lambda w: abs(phases[w]), default=math.nan)
     slack = 1e-12 * (np.abs(closed).max(initial=0) if model.period is None else 1)
     beyond = (closed.real if model.period is None else np.abs(closed) - 1).max(initial=-math.inf)
     delays = [math.radians(phase % 360) / w for w, phase in phases.items()]
+    if abs(direct) >= 1:  # The gain never falls below 1, so the least dead time is too much.
+        delays.append(0.0)
     return Margins(
         gain=gains.get(gain_at, math.inf),
         gain_frequency=gain_at,
@@ -101,15 +115,6 @@ def margins_of(model: LinearModel) -> Margins:
         stable=bool(feedthrough and beyond < -slack),
         marginal=bool(feedthrough and abs(beyond) <= slack),
     )
-
-
-def _zeros(model: LinearModel) -> NDArray[np.complex128]:
-    from scipy.linalg import eigvals
-
-    pencil = np.block([[model.A, model.B], [model.C, model.D]])
-    with np.errstate(all="ignore"):
-        zeros = eigvals(pencil, np.diag([*np.ones(len(model.A)), 0]))
-    return np.asarray(zeros[np.abs(zeros) < 1e6 * np.abs(pencil).max()], dtype=complex)
 
 
 def _roots(function: Callable[[float], float], omega: Numbers, values: Numbers) -> list[float]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -16,6 +17,7 @@ from loopwright.errors import ModelError, Problem
 from loopwright.files.atomic import whole_file
 from loopwright.files.images import save_figure
 from loopwright.linear.margins import Margins, margins_of
+from loopwright.linear.matrices import Complex, flow, resolvent, zeros_of
 from loopwright.linear.points import OperatingPoint
 
 if TYPE_CHECKING:
@@ -58,8 +60,11 @@ class LinearModel:
                     matrix, 200, threshold=400, formatter={"all": "{:>12.6g}".format}
                 )
                 lines.append(f"{key} =\n{text}")
+        digits = 6 if self.period is None else 10  # Slow poles crowd at z = 1.
         poles = (
-            f"{p.real:.6g}" + f" ± {p.imag:.6g}j" * bool(p.imag) for p in self.poles if p.imag >= 0
+            f"{p.real:.{digits}g}" + f" ± {p.imag:.6g}j" * bool(p.imag)
+            for p in self.poles
+            if p.imag >= 0
         )
         return "\n".join([*lines, f"poles: {', '.join(poles) or 'none'}"])
 
@@ -70,29 +75,23 @@ class LinearModel:
 
     def frequency_response(self, omega: ArrayLike) -> NDArray[np.complex128]:
         """The gain at frequencies in rad/s, of shape (frequencies, outputs, inputs)."""
-        s = 1j * np.atleast_1d(np.asarray(omega, dtype=float))
-        points = s if self.period is None else np.exp(s * self.period)
-        response, identity = np.empty((len(s), *self.D.shape), complex), np.eye(len(self.A))
-        for k, point in enumerate(points):
-            try:
-                response[k] = self.C @ np.linalg.solve(point * identity - self.A, self.B) + self.D
-            except np.linalg.LinAlgError:
-                response[k] = math.nan
-        return response
+        return self._transfer()(1j * np.atleast_1d(np.asarray(omega, dtype=float)))
 
     def step_response(self, stop: float | None = None) -> tuple[Numbers, Numbers]:
         """Times, and the response to a unit step of shape (times, outputs, inputs)."""
-        from scipy.linalg import expm
-
+        if stop is not None and not 0 < stop < math.inf:
+            raise ModelError(f"must be a finite time above 0, not {stop!r}", key="stop")
         (count, width), stop = self.B.shape, stop or self._time_to_settle()
-        whole = np.block([[self.A, self.B], [np.zeros((width, count + width))]])
         with np.errstate(all="ignore"):
             if self.period is None:
-                length, move = stop / _STEP_POINTS, expm(whole * (stop / _STEP_POINTS))
+                length, ticks = stop / _STEP_POINTS, 1
+                onward, integral = flow(self.A, length)
+                rows = [onward, integral @ self.B]
             else:
-                whole[count:, count:] = np.eye(width)
                 ticks = math.ceil(stop / self.period / _MOST_TICKS)
-                length, move = ticks * self.period, np.linalg.matrix_power(whole, ticks)
+                length, rows = ticks * self.period, [self.A, self.B]
+            whole = np.block([rows, [np.zeros((width, count)), np.eye(width)]])
+            move = np.linalg.matrix_power(whole, ticks)
             time = length * np.arange(round(stop / length) + 1, dtype=np.float64)
             state, outputs = np.eye(count + width)[:, count:], []
             for _ in time:
@@ -148,19 +147,35 @@ class LinearModel:
 
         return save_figure(draw_model(self, kind, self.margins() if margins else None), path)
 
+    def _transfer(self) -> Callable[[Complex], Complex]:
+        """The gain at points in the s-plane. Solving in z − 1 keeps the digits of slow ones."""
+        discrete = self.period is not None
+        solve = resolvent(self.A - np.eye(len(self.A)) * discrete, self.B)
+
+        def at(s: Complex) -> Complex:
+            response = np.empty((len(s), *self.D.shape), complex)
+            for k, point in enumerate(np.expm1(s * (self.period or 0)) if discrete else s):
+                response[k] = self.C @ solve(point) + self.D
+            return response
+
+        return at
+
+    def _zeros(self, output: int = 0, fed: int = 0) -> Complex:
+        return zeros_of(self.A, self.B[:, [fed]], self.C[[output]], self.D[[output]][:, [fed]])
+
     def _rates(self, roots: NDArray[np.complex128]) -> NDArray[np.complex128]:
         """Poles or zeros in the s-plane, without those at 0 or at infinity."""
         with np.errstate(all="ignore"):
             rates = roots if self.period is None else np.log(roots + 0j) / self.period
         rates = rates[np.isfinite(rates)]
-        floor = 1e-12 * np.abs(self.A).max(initial=0) / (self.period or 1)
+        floor = 1e-13 * (1 / self.period if self.period else np.abs(self.poles).max(initial=0))
         return np.asarray(rates[np.abs(rates) > floor])
 
     def _time_to_settle(self) -> float:
-        rates = self._rates(self.poles)
+        rates, passage = self._rates(self.poles), len(self.A) * (self.period or 0)
         if not len(rates):
-            return 10.0 if self.period is None else 20 * self.period
+            return 10.0 if self.period is None else passage + 20 * self.period
         if (growing := rates.real > 1e-9 * np.abs(rates)).any():
-            return float(3 / rates.real[growing].max())
+            return passage + float(3 / rates.real[growing].max())
         stop = float((7 / np.maximum(-rates.real, np.abs(rates) / 20)).max())
-        return max(stop, 10 * (self.period or 0))
+        return passage + max(stop, 10 * (self.period or 0))
