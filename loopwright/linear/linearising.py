@@ -11,14 +11,22 @@ import numpy as np
 
 from loopwright.compiler.pipeline import Analysed, build_system
 from loopwright.compiler.switches import Switches
+from loopwright.compiler.system import State
 from loopwright.design.metrics import Numbers
-from loopwright.errors import ModelError, Problem
+from loopwright.errors import ModelError, Problem, quoted
 from loopwright.expressions.settings import Setting
 from loopwright.linear.doubts import Doubts
 from loopwright.linear.matrices import flow
 from loopwright.linear.model import LinearModel
 from loopwright.linear.paths import between, clock_of
-from loopwright.linear.points import analysed_of, describe, held_outputs, moving_states, point_at
+from loopwright.linear.points import (
+    analysed_of,
+    describe,
+    held_outputs,
+    moving_states,
+    point_at,
+    state_limits,
+)
 from loopwright.linear.statics import (
     Point,
     Static,
@@ -34,6 +42,8 @@ from loopwright.model.diagram import Diagram
 from loopwright.model.structural import Inport, Outport, ports_of
 
 _MOST_VARIABLES = 2000
+_AT_LIMIT = "has a state at its limit, which a small change can move one way at most"
+_BLOCKED = "no small change of an input reaches an output at this point"
 
 
 def linearize(
@@ -61,6 +71,9 @@ def linearize(
     file, every_state = analysed.flat.file, inputs is None and outputs is None and loop is None
     if loop is not None and not (inputs is None and outputs is None):
         raise ModelError("a loop gain has its wire as input and output; name no others", file=file)
+    if loop is not None and not (isinstance(loop, str) and loop):
+        raise ModelError(f"a loop is broken at one wire, not at {quoted(loop)}", file=file)
+    trim = trim if isinstance(trim, Mapping) else bool(trim)
     if guess and trim is False:
         raise ModelError("a guess is where trimming sets out from; ask to trim as well", file=file)
     into, out_of = (
@@ -81,7 +94,7 @@ def linearize(
         point = equilibrium(
             analysed, cuts, at, levels, {} if trim is True else trim, guess or {}, progress
         )
-    model = _Linearisation(analysed, point, into, out_of, cuts, every_state).model()
+    model = _Linearisation(analysed, point, into, out_of, cuts, every_state).model(loop is not None)
     return replace(model, C=-model.C + 0.0, D=-model.D + 0.0) if loop else model
 
 
@@ -129,7 +142,7 @@ class _Linearisation:
                 return wider if clock_of(system, wider) == clock else path
         return path
 
-    def model(self) -> LinearModel:
+    def model(self, is_loop: bool) -> LinearModel:
         system, graph, path = self._system, self._graph, self._path
         stepped, limiter = {state.node for state in system.discrete}, Switches(system)
         states = [state for state in moving_states(system) if state.node in path]
@@ -158,7 +171,9 @@ class _Linearisation:
         fixed = self._fixed([*changes, *self._outputs]) | variables
         new = dict(fixed)
         roots = unchecked(graph, [*changes, *self._outputs], new, held=False)
-        between_ticks = unchecked(graph, changes[:flowing], dict(fixed), held=True)
+        between_ticks = unchecked(
+            graph, [*changes[:flowing], *self._outputs], dict(fixed), held=True
+        )
         doubts = Doubts(self._analysed, system, path, new, len(at))
         static = Static(
             self._analysed, system, self._point, len(at), doubts.roots, [*roots, *between_ticks]
@@ -168,7 +183,12 @@ class _Linearisation:
         if not np.isfinite(matrix).all():
             raise ModelError("a slope is not finite at this point", file=self._analysed.flat.file)
         if self._clock is not None and flowing:
-            _sample(matrix, free[:, :flowing], float(self._clock.period))
+            if is_loop:
+                self._require_breakable(free[:flowing, count:], free[flowing:, :flowing])
+            _sample(matrix, free[:flowing, :flowing], float(self._clock.period))
+        notes += self._at_limits(states[:flowing], at[:flowing])
+        if not (notes or _passes(matrix, count) or self._path.isdisjoint(self._inputs)):
+            notes.append(Problem(_BLOCKED, self._analysed.flat.file))
         return LinearModel(
             A=matrix[:count, :count],
             B=matrix[:count, count:],
@@ -181,6 +201,21 @@ class _Linearisation:
             point=self._described,
             notes=tuple(dict.fromkeys([*notes, *self._remarks(flowing)])),
         )
+
+    def _require_breakable(self, driven: Numbers, moved: Numbers) -> None:
+        """A sampled model would hold the wire, and so be that of another loop."""
+        if (driven.any(axis=0) & moved.any(axis=1)).any():
+            message = (
+                "this wire joins continuous blocks, where a sampled loop has no loop gain; break "
+                "the loop at a sampled block's input or output, or open the sampled loop as well"
+            )
+            raise ModelError(message, file=self._analysed.flat.file, key="loop")
+
+    def _at_limits(self, states: list[State], at: list[float]) -> list[Problem]:
+        lower, upper = state_limits(self._analysed, states, len(states))
+        stuck = np.flatnonzero((lower >= at) | (upper <= at))
+        places = (self._system.places[self._graph.nodes[states[k].node].detail[0]] for k in stuck)
+        return [Problem(_AT_LIMIT, file, path) for path, file in places]
 
     def _fixed(self, roots: list[int]) -> dict[int, int]:
         """What lies off the path keeps its value at the point."""
@@ -210,6 +245,14 @@ class _Linearisation:
         if self._inputs and self._outputs and self._path.isdisjoint(self._inputs):
             remarks.append("no input reaches an output")
         return [Problem(remark, file) for remark in remarks]
+
+
+def _passes(matrix: Numbers, count: int) -> bool:
+    """Whether slopes that are not 0 lead from an input to an output, if there is an output."""
+    linked, reached = matrix != 0, np.arange(matrix.shape[1]) >= count
+    while (fresh := linked[:count, reached].any(axis=1) & ~reached[:count]).any():
+        reached[:count] |= fresh
+    return len(matrix) == count or bool(linked[count:, reached].any())
 
 
 def _sample(matrix: Numbers, free: Numbers, period: float) -> None:

@@ -33,7 +33,7 @@ class Margins:
     stable: bool
     """Whether the closed loop is stable as it is."""
     marginal: bool
-    """Whether it has poles on the edge of stability and none beyond, as idle integrators give."""
+    """Whether it has poles on the edge of stability and none beyond."""
 
     def __str__(self) -> str:
         decibels = 20 * math.log10(self.gain)
@@ -76,7 +76,10 @@ def margins_of(model: LinearModel) -> Margins:
     # Slow poles of a discrete loop are found more exactly as their distance from z = 1.
     origin = float(model.period is not None)
     shifted = model.A - origin * np.eye(len(model.A))
-    closed = np.linalg.eigvals(shifted - model.B @ model.C / (feedthrough or 1e-300)) + origin + 0j
+    rates = shifted - model.B @ model.C / (feedthrough or 1e-300)
+    # A state that neither moves nor acts, as in a RateLimiter at rest, is no part of the loop.
+    used = rates.any(axis=0) | rates.any(axis=1) | model.B.any(axis=1) | model.C.any(axis=0)
+    closed = np.linalg.eigvals(rates[np.ix_(used, used)]) + origin + 0j
     omega = frequencies(model, 4, closed, model._zeros())
     transfer = model._transfer()
 
@@ -84,7 +87,8 @@ def margins_of(model: LinearModel) -> Margins:
         return complex(transfer(np.array([1j * w]))[0, 0, 0])
 
     response = transfer(1j * omega)[:, 0, 0]
-    at_unity = _roots(lambda w: abs(gain(w)) - 1, omega, np.abs(response) - 1)
+    excess = np.round(np.abs(response) - 1, 12)  # Rounding would make an all-pass cross 1 often.
+    at_unity = _roots(lambda w: abs(gain(w)) - 1, omega, excess)
     ends = [0.0] if model.period is None else [0.0, math.pi / model.period]
     # A curve that passes through 0 or infinity, as at a notch, does not cross the negative axis.
     on_axis = {

@@ -15,6 +15,7 @@ from loopwright.compiler.pipeline import Analysed, analyse, build_system
 from loopwright.compiler.scopes import Visible
 from loopwright.compiler.system import Port, State, System
 from loopwright.compiler.timing import evaluate_timing
+from loopwright.design.metrics import Numbers
 from loopwright.errors import ModelError, Problem, placed, refuse
 from loopwright.expressions.settings import Setting, plain, seconds
 from loopwright.fmu.finding import fmu_blocks
@@ -56,6 +57,17 @@ def moving_states(system: System) -> list[State]:
         *(state for state in system.continuous if graph.number(state.change) != 0),
         *(state for state in system.discrete if graph.nodes[state.node].detail[1] >= 0),
     ]
+
+
+def state_limits(analysed: Analysed, states: list[State], count: int) -> Numbers:
+    """The least and the greatest value of `count` unknowns, of which the states come first."""
+    limits = np.tile([[-np.inf], [np.inf]], count)
+    for k, state in enumerate(states):
+        for side, node in enumerate((state.lower, state.upper)):
+            if node is not None:
+                known = analysed.linked.graph.evaluate([node], analysed.bound.parameters)
+                limits[side, k] = known[node]
+    return limits
 
 
 def watched(analysed: Analysed, system: System, wires: Iterable[Scalar]) -> dict[Hashable, int]:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from loopwright.compiler.pipeline import Analysed, build_system
-from loopwright.compiler.system import State
 from loopwright.design.metrics import Numbers
 from loopwright.design.plan import number
 from loopwright.errors import ModelError, RunError, quoted, suggestion
@@ -19,12 +18,14 @@ from loopwright.linear.points import (
     describe,
     moving_states,
     point_at,
+    state_limits,
     watched,
 )
 from loopwright.linear.statics import Point, Static, frozen, key_of, unchecked, variable
 from loopwright.linear.wires import Scalar, scalars_of
 from loopwright.model.diagram import Diagram
 
+_Equations = Callable[[Numbers], tuple[Numbers, Numbers]]
 _STARTS = 13
 _TOLERANCE = 1e-10
 
@@ -101,7 +102,11 @@ def equilibrium(
             message = f"there is no state or free Inport {quoted(name)}{suggestion(name, names)}"
             raise ModelError(message, file=analysed.flat.file)
         first[names.index(name)] = number(value)
-    found, worst = _solve(equations, first, _limits(analysed, states, len(unknowns)))
+    limits = state_limits(analysed, states, len(unknowns))
+    found, worst = _solve(equations, first, limits)
+    if worst is not None and np.isfinite(limits).any():
+        found, still = _solve(_resting_at(limits, equations), first, limits)
+        worst = None if still is None else worst
     if worst is not None:
         path, file = system.places[[*owners, *(wire.block for wire in wanted)][worst]]
         what = "it does not come to rest" if worst < len(owners) else "it misses its target"
@@ -130,21 +135,23 @@ def _targets(analysed: Analysed, targets: Mapping[str, Any]) -> dict[Scalar, flo
     return wanted
 
 
-def _limits(analysed: Analysed, states: list[State], count: int) -> Numbers:
-    """The least and the greatest value of each unknown."""
-    limits = np.tile([[-np.inf], [np.inf]], count)
-    for k, state in enumerate(states):
-        for side, node in enumerate((state.lower, state.upper)):
-            if node is not None:
-                known = analysed.linked.graph.evaluate([node], analysed.bound.parameters)
-                limits[side, k] = known[node]
-    return limits
+def _resting_at(limits: Numbers, equations: _Equations) -> _Equations:
+    """The same equations, except that a state that is pushed past a limit must stand at it."""
+
+    def limited(x: Numbers) -> tuple[Numbers, Numbers]:
+        residuals, matrix = equations(x)
+        for k in np.flatnonzero(np.isfinite(limits).any(axis=0)):
+            pushed = x[k] + residuals[k] / np.abs(matrix[k]).max()
+            if pushed < limits[0, k] or pushed > limits[1, k]:
+                residuals[k] = np.clip(pushed, *limits[:, k]) - x[k]
+                matrix[k] = -1.0 * (np.arange(len(x)) == k)
+        return residuals, matrix
+
+    return limited
 
 
 @np.errstate(all="ignore")
-def _solve(
-    equations: Callable[[Numbers], tuple[Numbers, Numbers]], first: Numbers, limits: Numbers
-) -> tuple[Numbers, int | None]:
+def _solve(equations: _Equations, first: Numbers, limits: Numbers) -> tuple[Numbers, int | None]:
     """A root, or else the equation that is farthest from holding.
 
     Where a start has no slope to follow, as in a dead-zone, it tries others further afield.
@@ -156,7 +163,9 @@ def _solve(
         found = _descend(equations, start, limits)
         # Rounding leaves dust where an unknown is 0, and only 0 itself meets x' = v closely.
         dust = np.abs(found) < 1e-12 * np.abs(found).max(initial=0)
-        for x in (np.where(dust, 0.0, found), found):
+        vanished = np.where(np.abs(found) < 1e-12 * np.abs(start).max(initial=0), 0.0, found)
+        exact = [vanished] * (not equations(vanished)[0].any())
+        for x in (*exact, np.where(dust, 0.0, found), found):
             residuals, matrix = equations(x)
             scales = np.maximum(np.abs(x), np.abs(start) * 1e-3)
             sizes = np.nan_to_num(np.abs(matrix), posinf=0) @ scales
@@ -167,9 +176,7 @@ def _solve(
     return first, worst
 
 
-def _descend(
-    equations: Callable[[Numbers], tuple[Numbers, Numbers]], x: Numbers, limits: Numbers
-) -> Numbers:
+def _descend(equations: _Equations, x: Numbers, limits: Numbers) -> Numbers:
     """Damped Gauss-Newton with the shortest steps, so what need not move stays where it is."""
     for _ in range(100):
         residuals, matrix = equations(x)

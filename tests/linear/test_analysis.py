@@ -91,3 +91,7 @@ def test_the_bode_phase_is_on_the_textbooks_branch(plant, expected):
 def test_the_bode_plot_reaches_past_the_zeros():
     omega, _ = bode_phase(loop_gain((S / 1000 + 1) / S))
     assert omega[0] < 1000 < omega[-1]
+
+
+def test_a_rate_limiter_at_rest_leaves_the_loop_stable():
+    assert loop_gain(1 / (S + 1), blocks.RateLimiter(rising=1, falling=1)).margins().stable

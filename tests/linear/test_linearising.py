@@ -189,3 +189,32 @@ def test_what_has_no_linear_model_is_refused_by_name():
         lw.linearize(loop(blocks.Expression(variables=["e"], expression="sqrt(e)")))
     with pytest.raises(lw.ModelError, match="did you mean 'plant'"):
         lw.linearize(loop(blocks.Gain(gain=1)), "law", "plnt")
+
+
+def test_a_sampled_loop_is_not_broken_between_continuous_blocks():
+    model = loop(blocks.Gain(gain=3, period=0.5))
+    model.add("sensor", blocks.TransferFunction(num=[1], den=[0.2, 1], inputs=["plant"]))
+    model.change("miss", inputs=["r", "sensor"])
+    held = control.c2d(control.ss(3 * PLANT * control.tf(1, [0.2, 1])), 0.5)
+    for wire in ("sensor", "miss", "law"):
+        assert_same_system(lw.linearize(model, loop=wire), held)
+    with pytest.raises(lw.ModelError, match="joins continuous blocks"):
+        lw.linearize(model, loop="plant")
+
+
+def test_a_state_can_rest_against_its_limit():
+    model = loop(blocks.Integrator(lower=-1, upper=2))
+    assert lw.trim(model, levels={"r": 1.5}).outputs["y"] == pytest.approx(1.5)
+    wound_up = lw.linearize(model, trim=True, levels={"r": 5})
+    assert wound_up.point.outputs["y"] == pytest.approx(2)
+    assert "at its limit" in warned(wound_up)["law"]
+
+
+def test_a_rest_at_the_origin_is_exact():
+    assert set(lw.trim(lw.load("stiff_oscillator")).states.values()) == {0}
+
+
+def test_a_slewing_rate_limiter_gets_a_warning():
+    model = loop(blocks.RateLimiter(rising=1, falling=1, period=0.1))
+    notes = lw.linearize(model, levels={"r": 5}).notes
+    assert "no small change of an input" in notes[0].message
