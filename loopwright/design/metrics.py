@@ -186,21 +186,63 @@ def _trapezoid(gaps: Numbers) -> Numbers:
     return np.asarray((np.append(gaps, 0) + np.append(0, gaps)) / 2)
 
 
+class _Window:
+    """Passes on the rows in a metric's window, and adds one at an edge that lies between two."""
+
+    def __init__(self, metric: Metric) -> None:
+        self._from, self._to = metric.start or 0, metric.end or math.inf
+        self._latest: Rows | None = None
+        self._begun = self._ended = False
+
+    def of(self, time: Numbers, values: Numbers) -> Iterator[Rows]:
+        if self._from == 0 and self._to == math.inf:
+            yield time, values
+        elif not self._ended:
+            seen = self._latest or (time[:0], values[:, :0])
+            time, values = np.append(seen[0], time), np.hstack([seen[1], values])
+            self._latest = time[-2:], values[:, -2:]
+            yield from self._inside(time, values, len(seen[0]))
+
+    def _inside(self, time: Numbers, values: Numbers, seen: int) -> Iterator[Rows]:
+        first = max(seen, int(np.searchsorted(time, self._from * (1 - _SLACK))))
+        end = int(np.searchsorted(time, self._to * (1 + _SLACK), "right"))
+        if first < end:
+            if first and not self._begun and time[first] > self._from * (1 + _SLACK):
+                yield _row_at(self._from, time[first - 1 :][:2], values[:, first - 1 :][:, :2])
+            self._begun = True
+            yield time[first:end], values[:, first:end]
+        self._ended = end < len(time)
+        if self._begun and self._ended and time[end - 1] < self._to * (1 - _SLACK):
+            around = slice(max(end - 2, 0), end + 1)
+            yield _row_at(self._to, time[around], values[:, around])
+
+
+@np.errstate(all="ignore")
+def _row_at(instant: float, time: Numbers, values: Numbers) -> Rows:
+    """A row between the last two, on the gentlest slope, so that a jump just after is left out."""
+    slopes = np.diff(values) / np.diff(time)
+    slope = np.maximum(slopes.min(axis=1), 0) + np.minimum(slopes.max(axis=1), 0)
+    return np.array([instant]), (values[:, -2] + slope * (instant - time[-2]))[:, np.newaxis]
+
+
 class _Blocks:
     """Cuts the rows within a metric's window into blocks that overlap by one row."""
 
     def __init__(self, metric: Metric) -> None:
-        self._from = (metric.start or 0) * (1 - _SLACK)
-        self._to = (metric.end or math.inf) * (1 + _SLACK)
+        self._window = _Window(metric)
         self._time, self._values = np.empty(BLOCK_ROWS), np.empty((0, BLOCK_ROWS))
         self._filled = 0
 
     def of(self, time: Numbers, values: Numbers) -> Iterator[Rows]:
         if not len(self._values):
             self._values = np.empty((len(values), BLOCK_ROWS))
-        first, end = np.searchsorted(time, self._from), np.searchsorted(time, self._to, "right")
-        while first < end:
-            count = min(int(end - first), BLOCK_ROWS - self._filled)
+        for part in self._window.of(time, values):
+            yield from self._fill(*part)
+
+    def _fill(self, time: Numbers, values: Numbers) -> Iterator[Rows]:
+        first = 0
+        while first < len(time):
+            count = min(len(time) - first, BLOCK_ROWS - self._filled)
             source, target = slice(first, first + count), slice(self._filled, self._filled + count)
             self._time[target], self._values[:, target] = time[source], values[:, source]
             first, self._filled = first + count, self._filled + count

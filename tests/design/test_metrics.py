@@ -5,6 +5,7 @@ import pytest
 
 import loopwright as lw
 from building import EXACT, diagram, out, run
+from loopwright.design.metrics import Gauge, Metric
 from loopwright_blocks import Constant, Expression, Mux, Sine, Step, TransferFunction
 
 FINE = {"stop": 10, "solver": "rk4", "step": 0.001}
@@ -87,3 +88,28 @@ def test_a_diagram_is_run_and_any_wire_can_be_measured():
 def test_a_bad_metric_is_refused(metric, message):
     with pytest.raises(lw.ModelError, match=message):
         lw.measure(vectors(), metric)
+
+
+@pytest.mark.parametrize(
+    ("expression", "metric", "expected"),
+    [
+        ("t", "iae:y@1.3:4.6", (4.6**2 - 1.3**2) / 2),
+        ("t", "final:y@:4.6", 4.6),
+        ("10 - t", "max:y@1.3:", 8.7),
+        ("-t", "tv:y@1.3:4.6", 3.3),
+        ("2", "itae:y@1.3:4.6", 3.3**2),
+        ("1 + 9*(t >= 5)", "max:y@0:4.99", 1),
+    ],
+)
+def test_a_window_reaches_its_edges_between_rows(expression, metric, expected):
+    result = signal(expression, {"stop": 10, "record": 1})
+    assert lw.measure(result, metric)[metric] == pytest.approx(expected, rel=1e-12)
+
+
+def test_the_edges_of_a_window_do_not_depend_on_how_the_rows_arrive():
+    time = np.arange(10.0)
+    for length in (1, 2, 3, 10):
+        gauge = Gauge(Metric.parse("iae:y@1.3:4.6"))
+        for k in range(0, 10, length):
+            gauge.add(time[k : k + length], time[np.newaxis, k : k + length])
+        assert gauge.read(list) == pytest.approx([(4.6**2 - 1.3**2) / 2], rel=1e-12)
