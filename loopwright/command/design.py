@@ -115,6 +115,9 @@ def run_tuning(options: Namespace) -> None:
         latest.set_parameters(tuning.parameters)
         save(latest, target)
         print(f"Wrote {', '.join(tuning.parameters)} to {target}")
+        if unwritten := ", ".join(name for name in changes if name not in bounds):
+            note = f"the values were tuned with --set for {unwritten}, which the file does not get"
+            print(f"warning: {note}", file=sys.stderr)
 
 
 def _write_target(options: Namespace, diagram: Diagram) -> Path | None:

@@ -29,7 +29,12 @@ if TYPE_CHECKING:
 
 _DIGITS = 5
 """Values are rounded to this many digits of their range, so that what is tried can be typed."""
+_OWN_DIGITS, _FINEST = 4, 1e-12
+"""A value keeps at least so many digits of its own, down to this share of its range."""
+_WIDE = 1000
+"""Positive bounds this many times apart are searched by their logarithm."""
 _CANDIDATES_PER_PARAMETER = 16
+_SIGNS = {"<=": 1, "<": 1, "≤": 1, ">=": -1, ">": -1, "≥": -1}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -121,6 +126,7 @@ class _Search:
         self._progress, self._cancel, self._metrics = progress, cancel, bench.setup.metrics
         self._file = bench.setup.flat.file
         self._low, self._high = np.array(list(ranges.values())).T
+        self._by_decades = (self._low > 0) & (self._high >= _WIDE * self._low)
         self._start = tuple(value_at(bench.base.flat, bench.base.bound, name) for name in ranges)
         self._known: dict[tuple[float, ...], Numbers] = {}
         """Each candidate's figures, of shape (plants, metrics)."""
@@ -148,7 +154,7 @@ class _Search:
         with suppress(CancelledError), np.errstate(all="ignore"):
             differential_evolution(
                 each(self._cost),
-                list(self._ranges.values()),
+                list(zip(self._searched(self._low), self._searched(self._high), strict=True)),
                 constraints=[limits] if self._rules else (),
                 x0=self._first_guess(),
                 popsize=_CANDIDATES_PER_PARAMETER,
@@ -190,15 +196,24 @@ class _Search:
 
     def _first_guess(self) -> Numbers | None:
         """SciPy refuses a guess on a bound if rounding puts it outside."""
-        margin = 1e-9 * (self._high - self._low)
-        guess: Numbers = np.clip(self._start, self._low + margin, self._high - margin)
+        start = np.clip(self._start, self._low, self._high)
+        low, guess, high = map(self._searched, (self._low, start, self._high))
+        guess = np.clip(guess, low + 1e-9 * (high - low), high - 1e-9 * (high - low))
         return None if np.isnan(guess).any() else guess
 
+    def _searched(self, values: Numbers) -> Numbers:
+        """Parameters as the optimiser sees them."""
+        return np.log(values, out=values.copy(), where=self._by_decades)
+
     def _rounded(self, candidate: Numbers) -> tuple[float, ...]:
-        return tuple(
-            min(max(round(x, _DIGITS - 1 - math.floor(math.log10(high - low))), low), high)
-            for x, (low, high) in zip(candidate.tolist(), self._ranges.values(), strict=True)
+        values = np.exp(candidate, out=candidate.copy(), where=self._by_decades)
+        spans = self._high - self._low
+        sizes = np.maximum(np.abs(values), np.where(self._by_decades, 0, _FINEST * spans))
+        places = np.maximum(
+            _DIGITS - np.floor(np.log10(spans)), _OWN_DIGITS - np.floor(np.log10(sizes))
         )
+        rounded = [round(x, int(k) - 1) for x, k in zip(values.tolist(), places, strict=True)]
+        return tuple(np.clip(rounded, self._low, self._high).tolist())
 
     def _evaluate(self, candidates: Sequence[tuple[float, ...]], cancellable: bool = True) -> None:
         fresh = [each for each in dict.fromkeys(candidates) if each not in self._known]
@@ -262,15 +277,12 @@ def _listed(texts: str | Sequence[str]) -> Sequence[str]:
 
 
 def _limit(text: str) -> _Limit:
-    match = re.fullmatch(r"(.*?)\s*([<>]=?|[≤≥=])\s*([^<>=]*)", str(text).strip())
+    match = re.fullmatch(r"(.*?)\s*([<>=≤≥]+)\s*([^<>=≤≥]*)", str(text).strip())
     if match is None:
         return _Limit(str(text).strip(), 1, None)
-    try:
-        return _Limit(match[1], -1 if match[2][0] in ">≥" else 1, float(number(match[3])))
-    except ModelError:
-        raise ModelError(
-            f"a limit is METRIC<=NUMBER or METRIC>=NUMBER, not {quoted(text)}"
-        ) from None
+    with suppress(ModelError, KeyError):
+        return _Limit(match[1], _SIGNS[match[2]], float(number(match[3])))
+    raise ModelError(f"a limit is METRIC<=NUMBER or METRIC>=NUMBER, not {quoted(text)}")
 
 
 def _ranges(bounds: Mapping[str, Any]) -> dict[str, tuple[float, float]]:

@@ -87,6 +87,12 @@ def test_tune_writes_its_result_back_and_keeps_the_rest_of_the_file(lag):
     assert Path(lag).read_text() == LAG.replace("a = 1 ", f"a = {found} ")
 
 
+def test_tune_warns_that_the_file_lacks_what_was_set(lag, capsys):
+    flags = ["--vary", "a=0:5", "--minimise", "final:y", "--generations", "1", "--write"]
+    assert main(["tune", lag, *flags, "--set", "lag.initial=2"]) == 0
+    assert "--set for lag.initial" in capsys.readouterr().err
+
+
 def test_tune_writes_nothing_if_the_limits_are_missed(lag):
     flags = ["--vary", "a=0:5", "--minimise", "final:y", "--limit", "max:y<=0.5", "--write"]
     assert main(["tune", lag, *flags, "--generations", "1"]) == 1

@@ -39,6 +39,14 @@ def test_the_least_of_a_bowl_is_found(options, a, b):
     assert tuning.parameters == pytest.approx({"a": a, "b": b}, abs=0.02)
 
 
+@pytest.mark.parametrize("bounds", ["1e-9:1e6", "0:1e4"])
+def test_a_small_value_is_found_within_wide_bounds(bounds):
+    cost = Expression(expression="log(a/0.0247 + 1e-30)^2")
+    model = diagram({"stop": 1, "record": 1}, {"a": 1}, f=cost, cost=out("f"))
+    found = lw.tune(model, {"a": bounds}, "final:cost").parameters["a"]
+    assert found == pytest.approx(0.0247, rel=1e-2)
+
+
 def test_limits_that_cannot_be_kept_are_said_to_be_missed():
     tuning = lw.tune(bowl(), BOUNDS, "final:cost", limits="final:effort >= 11", generations=20)
     assert not tuning.within_limits and "Nothing that was tried" in str(tuning)
@@ -87,6 +95,8 @@ def test_the_servo_tracks_better_with_no_more_chattering():
         ({"c": "0:1"}, {}, "'c'"),
         ({"a": "1:0"}, {}, "must rise"),
         ({"a": "0:1"}, {"limits": "final:effort <= much"}, "METRIC<=NUMBER"),
+        ({"a": "0:1"}, {"limits": "final:effort = 1"}, "METRIC<=NUMBER"),
+        ({"a": "0:1"}, {"limits": "final:effort => 1"}, "METRIC<=NUMBER"),
         ({"a": "0:1"}, {"limits": "final:efort"}, "did you mean 'effort'"),
         ({"a": "0:1"}, {"plants": {"a": [1, 2]}}, "named twice"),
     ],
