@@ -47,7 +47,9 @@ def run_sweep(options: Namespace) -> None:
         if options.plot is None:
             raise ModelError("--kind chooses the figure of --plot; name a file for it")
         grid = len(plan_runs(vary, options.runs).grid)
-        require_kind(options.kind, grid, len(vary) - grid, len(options.envelope))
+        require_kind(
+            options.kind, grid, len(vary) - grid, len(options.envelope), len(options.metric)
+        )
     with _cancelling() as cancel, progress_bar(options.model) as progress:
         result = sweep(
             diagram,

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from loopwright.errors import ModelError, quoted, suggestion
@@ -28,7 +29,7 @@ def suited_kind(grid: int, random: int) -> str:
     return "histogram" if random else {1: "curve", 2: "heatmap"}.get(grid, "scatter")
 
 
-def require_kind(kind: str, grid: int, random: int, envelopes: int) -> None:
+def require_kind(kind: str, grid: int, random: int, envelopes: int, metrics: int = 1) -> None:
     """Refuse a plot that such a sweep cannot have."""
     kinds = (*_DRAWERS, "scatter", "envelope")
     if kind not in kinds:
@@ -39,6 +40,8 @@ def require_kind(kind: str, grid: int, random: int, envelopes: int) -> None:
         raise ModelError("a curve needs a parameter on a grid; try a scatter plot")
     if kind == "envelope" and not envelopes:
         raise ModelError("the sweep kept no envelope; name a signal for one")
+    if kind != "envelope" and not metrics:
+        raise ModelError("this plot shows metrics, and the sweep has none")
 
 
 def draw_sweep(sweep: Sweep, kind: str | None, metric: str | None) -> Figure:
@@ -47,8 +50,10 @@ def draw_sweep(sweep: Sweep, kind: str | None, metric: str | None) -> Figure:
     if metric is not None and metric not in sweep.metrics:
         raise ModelError(f"there is no metric {quoted(metric)}{suggestion(metric, sweep.metrics)}")
     metrics = sweep.metrics if metric is None else (metric,)
-    chosen = kind or (suited_kind(*counts) if metrics else "envelope")
-    require_kind(chosen, *counts, len(sweep.envelopes))
+    varying = sum(np.ptp(axis) > 0 for axis in sweep.grid.values())
+    suited = suited_kind(1 if varying <= 1 else counts[0], counts[1])
+    chosen = kind or (suited if metrics else "envelope")
+    require_kind(chosen, *counts, len(sweep.envelopes), len(metrics))
     with_envelopes = list(sweep.envelopes) if kind in (None, "envelope") and not metric else []
     if chosen == "scatter":
         return _scatter(sweep, metrics)
@@ -104,24 +109,44 @@ def _curve(panel: Axes, sweep: Sweep, metric: str) -> None:
     across = max(sweep.grid, key=lambda name: len(sweep.grid[name]))
     joined = len(sweep.grid) == len(sweep.parameters)
     x, y = sweep[across], sweep[metric]
-    for label, rows in _groups(sweep, [name for name in sweep.grid if name != across]):
+    others = [name for name, axis in sweep.grid.items() if name != across and np.ptp(axis)]
+    groups, shades = _groups(sweep, others), None
+    if len(groups) > _MOST_IN_A_LEGEND and len(others) == 1:
+        axis = sweep.grid[others[0]]
+        shades = ScalarMappable((LogNorm if _by_decades(axis) else Normalize)(min(axis), max(axis)))
+        panel.figure.colorbar(shades, ax=panel, label=literal(others[0]))
+    for label, rows in groups:
         order = np.argsort(x[rows], kind="stable")
         style = ".-" if joined else "."
-        panel.plot(x[rows][order], y[rows][order], style, markersize=4, linewidth=1.2, label=label)
+        look: dict[str, Any] = (
+            {"color": shades.to_rgba(sweep[others[0]][rows][0])} if shades else {"label": label}
+        )
+        panel.plot(x[rows][order], y[rows][order], style, markersize=4, linewidth=1.2, **look)
     _mark_failures(panel, x[np.isnan(y)])
     panel.set(xlabel=literal(across), ylabel=literal(metric))
     panel.set(
-        xscale="log" if _is_geometric(x) else "linear",
+        xscale="log" if _by_decades(x) else "linear",
         yscale="log" if _spans_decades(y) else "linear",
     )
     _legend(panel)
 
 
-def _is_geometric(values: Numbers) -> bool:
+def _by_decades(values: Numbers) -> bool:
+    """Whether a grid's values lie more evenly on a logarithmic axis."""
     distinct = np.unique(values)
     if len(distinct) < 3 or distinct[0] <= 0:
         return False
-    return bool(np.allclose(np.diff(np.log(distinct), 2), 0, atol=1e-9))
+    gaps, ratios = np.diff(distinct), np.diff(np.log(distinct))
+    return bool(3 * np.ptp(ratios) / ratios.mean() < np.ptp(gaps) / gaps.mean())
+
+
+def _cell_edges(axis: Numbers) -> Numbers:
+    """Halfway between a grid's values, as their axis shows them."""
+    logarithmic = _by_decades(axis)
+    at = np.log(axis) if logarithmic else axis
+    halves = np.diff(at) / 2 if len(at) > 1 else np.array([abs(at[0]) / 20 or 0.5])
+    edges = np.array([at[0] - halves[0], *(at[:-1] + halves[: len(at) - 1]), at[-1] + halves[-1]])
+    return np.exp(edges) if logarithmic else edges
 
 
 def _heat_map(panel: Axes, sweep: Sweep, metric: str) -> None:
@@ -131,7 +156,9 @@ def _heat_map(panel: Axes, sweep: Sweep, metric: str) -> None:
     with np.errstate(invalid="ignore"):
         np.maximum.at(cells, places, sweep[metric])
     norm = LogNorm() if _spans_decades(cells) else None
-    mesh = panel.pcolormesh(xs, ys, np.ma.masked_invalid(cells), shading="nearest", norm=norm)
+    panel.set_xscale("log" if _by_decades(xs) else "linear")
+    panel.set_yscale("log" if _by_decades(ys) else "linear")
+    mesh = panel.pcolormesh(*map(_cell_edges, (xs, ys)), np.ma.masked_invalid(cells), norm=norm)
     worst = "" if len(sweep.parameters) == 2 else ", the greatest"
     panel.figure.colorbar(mesh, ax=panel, label=literal(metric + worst))
     failed = np.isnan(sweep[metric])
@@ -167,6 +194,7 @@ def _scatter(sweep: Sweep, metrics: tuple[str, ...]) -> Figure:
         panel.plot(sweep[name], sweep[metric], ".", markersize=3)
         _mark_failures(panel, sweep[name][np.isnan(sweep[metric])])
         panel.set(xlabel=literal(name), ylabel=literal(metric))
+        panel.set_xscale("log" if _by_decades(sweep.grid.get(name, np.ones(1))) else "linear")
         panel.set_yscale("log" if _spans_decades(sweep[metric]) else "linear")
     return figure
 
@@ -197,12 +225,23 @@ def draw_tuning(tuning: Tuning) -> Figure:
             panel.plot(best[name], best[goal], "C2*", markersize=13, label="chosen")
             for limit in filter(np.isfinite, tuning.limits.get(name, ())):
                 panel.axvline(limit, color=_FAILED, linestyle=":", label="limit")
-            panel.set_xscale("log" if name in tuning.limits and _spans_decades(x) else "linear")
+            _scale_around(panel, x, best[name], tuning.limits.get(name, ()))
         panel.set(xlabel=literal(name or "candidate"), ylabel=literal(goal))
         panel.set_yscale("log" if _spans_decades(cost) else "linear")
     for panel in panels[:2]:
         _legend(panel)
     return figure
+
+
+def _scale_around(panel: Axes, tried: Numbers, chosen: float, limits: Sequence[float]) -> None:
+    """Keep the chosen value and its limits legible, however far off other candidates were."""
+    near = max((abs(x) for x in (chosen, *limits) if np.isfinite(x)), default=0)
+    far = np.abs(tried[np.isfinite(tried)]).max(initial=0) > 100 * near > 0
+    if _spans_decades(tried) and (limits or far):
+        panel.set_xscale("log")
+    elif far:
+        panel.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(near)))
+        panel.autoscale(axis="x")
 
 
 def draw_measures(result: Result, metrics: Sequence[Metric], values: Mapping[str, float]) -> Figure:

@@ -233,3 +233,23 @@ def test_each_plot_draws_the_sweeps_numbers():
     assert sweep.plot(kind="histogram").axes[0].patches[0].get_data().values.sum() == 6
     drawn = sweep.plot(kind="envelope").axes[0].patches[0].get_data()
     assert_array_equal(drawn.values, sweep.envelopes["y"].high)
+
+
+def test_a_heat_map_has_a_visible_cell_for_each_run():
+    sweep = lw.sweep(decay(), {"a": "log:0.01:1:3", "b": [1]}, "final:y")
+    panel = sweep.plot(kind="heatmap").axes[0]
+    corners = panel.collections[0].get_coordinates()
+    assert panel.get_xscale() == "log"
+    assert_allclose(corners[0, :, 0], 10.0 ** np.arange(-2.5, 1), rtol=1e-12)
+    assert corners[0, 0, 1] < 1 < corners[1, 0, 1]
+    assert sweep.plot().axes[0].get_ylabel() == "final:y"
+
+
+def test_too_many_curves_for_a_legend_get_a_colour_bar():
+    sweep = lw.sweep(decay(), {"a": "1:2:12", "b": "0:1:11"}, "final:y")
+    assert sweep.plot(kind="curve").axes[1].get_ylabel() == "b"
+
+
+def test_a_plot_of_metrics_needs_one():
+    with pytest.raises(lw.ModelError, match="has none"):
+        lw.sweep(decay(), {"a": [1, 2]}, [], envelopes="y").plot(kind="histogram")
