@@ -43,7 +43,13 @@ class Tracker:
         time, values = np.append(self._last[0], time), np.hstack([self._last[1], values])
         if not len(time):
             return
-        self._last = time[-1:], values[:, -1:]
+        self._last, stop = (time[-1:], values[:, -1:]), self._edges[-1]
+        if time[0] > stop:  # A parameter has made this run longer than the diagram's own.
+            return
+        if time[-1] > stop:
+            at_stop = [[np.interp(stop, time, run)] for run in values]
+            values = np.hstack([values[:, time < stop], at_stop])
+            time = np.append(time[time < stop], stop)
         spans = np.minimum(np.searchsorted(self._edges, time, "right") - 1, _SPANS - 1)
         met, firsts = np.unique(spans, return_index=True)
         lows, highs = (each.reduceat(values, firsts, axis=1) for each in (np.minimum, np.maximum))

@@ -79,9 +79,6 @@ def _value(result: Result, metric: Metric) -> float:
         raise ModelError(error.args[0]) from None
     if values.ndim > 1:
         raise not_a_scalar(metric.signal, values.shape[1])
-    metric.require_within(
-        float(result.time.max(initial=0)) + float(np.diff(result.time[-2:]).sum())
-    )
     gauge, rows = Gauge(metric), (result.time, values[np.newaxis])
     gauge.add(*rows)
     return float(gauge.read(lambda: [rows])[0])

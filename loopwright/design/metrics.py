@@ -55,9 +55,9 @@ class Metric:
         signal, _, window = signal.rpartition("@")
         return cls(text, kind, signal.strip(), *_window(text, window), band)
 
-    def require_within(self, stop: float) -> None:
-        """Refuse a window that a run of this length does not fill."""
-        if max(self.start or 0, self.end or 0) > stop * (1 + _SLACK):
+    def require_within(self, stop: float, gap: float = 0.0) -> None:
+        """Refuse a window that a run of this length does not fill, to within a `gap`."""
+        if max(self.start or 0, self.end or 0) > (stop + gap) * (1 + _SLACK):
             raise ModelError(f"{quoted(self.name)} reaches past the run's end, at {stop:g} s")
 
 
@@ -85,18 +85,20 @@ class Gauge:
 
     def __init__(self, metric: Metric) -> None:
         self._metric, self._blocks = metric, _Blocks(metric)
-        self._count = 0
+        self._count, self._latest = 0, np.zeros(1)
         self._began, self._ended, self._gaps = 0.0, 0.0, (math.inf, 0.0)
         self._first = self._last = self._sum = self._area = np.zeros(1)
         self._low, self._high = np.full(1, math.inf), np.full(1, -math.inf)
 
     def add(self, time: Numbers, values: Numbers) -> None:
         """Take the next rows."""
+        self._latest = np.append(self._latest, time[-2:])[-2:]
         for block in self._blocks.of(time, values):
             self._take(*block)
 
     def read(self, again: Callable[[], Iterable[Rows]]) -> Numbers:
         """The figure of each run. Only a settling time looks at the rows `again`."""
+        self._metric.require_within(float(self._latest[-1]), float(np.ptp(self._latest)))
         for block in self._blocks.rest():
             self._take(*block)
         if not self._count:

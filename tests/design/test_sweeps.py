@@ -253,3 +253,12 @@ def test_too_many_curves_for_a_legend_get_a_colour_bar():
 def test_a_plot_of_metrics_needs_one():
     with pytest.raises(lw.ModelError, match="has none"):
         lw.sweep(decay(), {"a": [1, 2]}, [], envelopes="y").plot(kind="histogram")
+
+
+def test_runs_of_other_lengths_fill_a_window_or_are_marked():
+    simulation = {"stop": "a", "record": 0.1}
+    model = diagram(simulation, {"a": 2}, now=blocks.Clock(), y=out("now"))
+    sweep = lw.sweep(model, {"a": [1, 2, 4]}, "final:y@:2", envelopes="y")
+    assert_array_equal(sweep["final:y@:2"], [np.nan, 2, 2])
+    assert "past the run's end, at 1 s" in sweep.failures[0]
+    assert sweep.envelopes["y"].high.max() == 2
