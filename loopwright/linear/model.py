@@ -147,12 +147,13 @@ class LinearModel:
 
         return save_figure(draw_model(self, kind, self.margins() if margins else None), path)
 
-    def _transfer(self) -> Callable[[Complex], Complex]:
+    def _transfer(self) -> Callable[[ArrayLike], Complex]:
         """The gain at points in the s-plane. Solving in z − 1 keeps the digits of slow ones."""
         discrete = self.period is not None
         solve = resolvent(self.A - np.eye(len(self.A)) * discrete, self.B)
 
-        def at(s: Complex) -> Complex:
+        def at(points: ArrayLike) -> Complex:
+            s = np.asarray(points, dtype=complex)
             response = np.empty((len(s), *self.D.shape), complex)
             for k, point in enumerate(np.expm1(s * (self.period or 0)) if discrete else s):
                 response[k] = self.C @ solve(point) + self.D
