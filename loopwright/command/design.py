@@ -47,7 +47,9 @@ def run_sweep(options: Namespace) -> None:
         if options.plot is None:
             raise ModelError("--kind chooses the figure of --plot; name a file for it")
         grid = len(plan_runs(vary, options.runs).grid)
-        require_kind(options.kind, grid, len(vary) - grid, len(options.envelope))
+        require_kind(
+            options.kind, grid, len(vary) - grid, len(options.envelope), len(options.metric)
+        )
     with _cancelling() as cancel, progress_bar(options.model) as progress:
         result = sweep(
             diagram,
@@ -115,6 +117,9 @@ def run_tuning(options: Namespace) -> None:
         latest.set_parameters(tuning.parameters)
         save(latest, target)
         print(f"Wrote {', '.join(tuning.parameters)} to {target}")
+        if unwritten := ", ".join(name for name in changes if name not in bounds):
+            note = f"the values were tuned with --set for {unwritten}, which the file does not get"
+            print(f"warning: {note}", file=sys.stderr)
 
 
 def _write_target(options: Namespace, diagram: Diagram) -> Path | None:
