@@ -2,6 +2,7 @@
 
 import itertools
 
+from PySide6 import __version_info__
 from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QDragEnterEvent, QDragMoveEvent, QDropEvent, QKeySequence
 from PySide6.QtTest import QTest
@@ -90,9 +91,10 @@ class User:
         data = palette.tree.mimeData([palette.tree.currentItem()])
         details = Qt.DropAction.CopyAction, data, LEFT, NO_KEY
         at = QPointF(self.pixel(place))
+        over = at if __version_info__ >= (6, 12) else at.toPoint()
         for event in (
-            QDragEnterEvent(at, *details),
-            QDragMoveEvent(at, *details),
+            QDragEnterEvent(over, *details),
+            QDragMoveEvent(over, *details),
             QDropEvent(at, *details),
         ):
             QApplication.sendEvent(self.canvas.viewport(), event)

@@ -21,7 +21,7 @@ from PySide6.QtWidgets import (
 
 import loopwright as lw
 from loopwright_gui import dialogs
-from loopwright_gui.design.task import Task
+from loopwright_gui.task import Task
 
 if TYPE_CHECKING:
     from loopwright_gui.window import Window

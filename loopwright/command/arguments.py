@@ -131,8 +131,8 @@ def _sweeps(commands: Any) -> None:
     )
     tune.running().several("--vary", "NAME=LOW:HIGH", "a parameter and its bounds", required=True)
     tune.flag("--minimise --minimize", "KIND:SIGNAL", _METRIC, required=True)
-    tune.repeated("--limit", "METRIC[<=N]", "METRIC<=N or METRIC>=N; alone, no more than it is now")
-    tune.repeated("--worst-of", "NAME=VALUES", "take each metric at its worst over these plants")
+    tune.several("--limit", "METRIC[<=N]", "METRIC<=N or METRIC>=N; alone, no more than it is now")
+    tune.several("--worst-of", "NAME=VALUES", "take each metric at its worst over these plants")
     tune.flag("--generations", "N", "the most rounds of the search", type=int, default=40)
     tune.flag(
         "--write", "FILE", "save the values in the diagram, or in a copy", nargs="?", const=""

@@ -1,4 +1,4 @@
-"""A tool's work, in a thread of its own. The window polls it."""
+"""Work that takes a while, in a thread of its own. The window polls it."""
 
 from __future__ import annotations
 
