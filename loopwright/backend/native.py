@@ -3,6 +3,7 @@
 import ctypes
 import sys
 import threading
+import weakref
 from collections.abc import Callable
 from functools import cache
 
@@ -40,6 +41,7 @@ class NativeCode:
         if optimise:
             _optimise(module, machine)
         self._engine = llvm.create_mcjit_compiler(module, machine)
+        weakref.finalize(self, _free, self._engine, self._context).atexit = False
         self._engine.finalize_object()
         self.functions: dict[str, Callable[..., int]] = {
             function.name: _SIGNATURE(self._engine.get_function_address(f"lw_{function.name}"))
@@ -47,10 +49,11 @@ class NativeCode:
             if function.exported
         }
 
-    def __del__(self) -> None:
-        # The engine's module must go before the context that holds its types.
-        if hasattr(self, "_engine"):
-            self._engine.close()
+
+def _free(engine: llvm.ExecutionEngine, context: llvm.ContextRef) -> None:
+    """The engine goes before the context that holds its types, even in a collected cycle."""
+    engine.close()
+    context.close()
 
 
 def register_width() -> int:
