@@ -6,17 +6,19 @@ the inputs of each step are kept as state, and the step is taken when its output
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from loopwright.errors import ModelError, quoted
+from loopwright.expressions.settings import Value, as_array, value_of
 from loopwright.fmu.instance import Instance
-from loopwright.fmu.interface import Interface, interface_of
+from loopwright.fmu.interface import Group, Interface, interface_of
 from loopwright.model.block import SHARED_IN_RUN, Block
 from loopwright.model.diagram import Diagram
-from loopwright.model.parameters import File, Integer, OptionalNumber, Signal
+from loopwright.model.parameters import File, Integer, Parameter, Signal
 from loopwright.model.structural import Inport, Outport
 
 
@@ -44,6 +46,13 @@ class _Ending(Block):
         return u
 
 
+class _Values(Parameter[dict[str, Signal], list[str]]):
+    """The values behind a list of names, each in its own shape."""
+
+    def _convert(self, setting: Any, names: Mapping[str, Value]) -> dict[str, Signal]:
+        return {name: as_array(value_of(name, names)) for name in setting}
+
+
 class FMUOutputs(Block):
     """Whether the FMU wants the run to end, and then the outputs of one reading."""
 
@@ -51,16 +60,18 @@ class FMUOutputs(Block):
 
     file: File = File("The FMU.")
     reading: Integer = Integer("Its place among the FMU's readings.")
-    values: OptionalNumber = OptionalNumber(
-        "All parameters, end to end.", default=None, infinite=True
-    )
-    sizes: OptionalNumber = OptionalNumber("How many numbers each has.", default=None)
+    given: _Values = _Values("The FMU's parameters.")
 
     def check(self) -> None:
-        sizes = () if self.sizes is None else self.sizes
-        for each, size in zip(interface_of(self.file).parameters, sizes, strict=True):
-            if size != each.width:
-                raise ModelError(f"{quoted(each.name)} takes {each.width} numbers, not {size:g}")
+        for each, value in zip(
+            interface_of(self.file).parameters, self.given.values(), strict=True
+        ):
+            if np.squeeze(value).shape != tuple(n for n in each.shape if n > 1):
+                wanted, found = _in_words(each.shape), _in_words(value.shape)
+                raise ModelError(f"{quoted(each.name)} takes {wanted}, not {found}")
+
+    def derive(self) -> dict[str, Signal]:
+        return {"values": np.concatenate([[], *map(np.ravel, self.given.values())])}
 
     def output_widths(self, *input_widths: int) -> tuple[int, ...]:
         interface = interface_of(self.file)
@@ -68,7 +79,7 @@ class FMUOutputs(Block):
 
     def output(self, period: float, *inputs: Signal) -> tuple[Any, ...]:
         memory, shared = inputs[0], self._values[SHARED_IN_RUN]
-        steps, values = int(memory[0]), np.empty(0) if self.values is None else self.values
+        steps, values = int(memory[0]), self.derived["values"]
         if "fmu" not in shared or steps < shared["fmu"].steps:  # An Enable may have reset it.
             shared["fmu"] = Instance(self.file, values)
         instance: Instance = shared["fmu"]
@@ -86,15 +97,21 @@ def inside_of(path: Path) -> tuple[Diagram, Interface]:
         blocks[name := f"(outputs {number})"] = FMUOutputs(
             file=path.absolute(),
             reading=number,
-            values=[each.name for each in parameters] or None,
-            sizes=[f"len({each.name})" for each in parameters] or None,
+            given=[each.name for each in parameters],
             inputs=["(memory)", *(inputs[k].name for k in needs)],
         )
         wires |= {output: f"{name}.y{port}" for port, output in enumerate(gives, 1)}
     blocks["(ending)"] = _Ending(inputs=["(outputs 0).y0"])
     for k, each in enumerate(interface.outputs):
         blocks[each.name] = Outport(unit=each.unit, inputs=[wires[k]])
-    starts = {
-        each.name: each.start[0] if each.width == 1 else list(each.start) for each in parameters
-    }
-    return Diagram(parameters=dict(starts), blocks=blocks, path=path), interface
+    starts = {each.name: _start_of(each) for each in parameters}
+    return Diagram(parameters=starts, blocks=blocks, path=path), interface
+
+
+def _start_of(group: Group) -> Any:
+    return group.start[0] if group.width == 1 else np.reshape(group.start, group.shape).tolist()
+
+
+def _in_words(shape: tuple[int, ...]) -> str:
+    numbers = f"{shape[-1]} numbers" if shape and shape[-1] > 1 else "1 number"
+    return f"{shape[0]} rows of {numbers}" if len(shape) == 2 and shape[0] > 1 else numbers

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import io
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +17,13 @@ import numpy as np
 from loopwright.errors import ModelError, quoted
 from loopwright.fmu.consent import allowed_contents
 from loopwright.fmu.interface import Group, Interface, Variable, interface_of
+from loopwright.fmu.messages import fmi2_callbacks, log, said
 from loopwright.model.parameters import Signal
 
-_DISCARD, _TERMINATED = 2, 3
+_DISCARD, _ERROR, _FATAL = 2, 3, 4
+_TERMINATED = 3
 # FMPy changes the working folder while it loads a library.
 _loading = threading.Lock()
-_said = threading.local()
-
-
-def _log(*arguments: Any) -> None:
-    """FMPy keeps one logger for all instances, so this one is never freed."""
-    _said.message = (arguments[-1] or b"").decode(errors="replace")
 
 
 class Instance:
@@ -40,18 +37,22 @@ class Instance:
         self._is_3 = description.fmiVersion.startswith("3")
         self.steps, self.stopped = 0, False
         folder = tempfile.TemporaryDirectory(prefix="loopwright-", ignore_cleanup_errors=True)
-        loaded: list[Any] = []
-        weakref.finalize(self, _release, loaded, folder)
+        self._endings: list[Callable[[], object]] = []
+        """The calls that the standard allows, and asks for, when the run is over."""
+        weakref.finalize(self, _release, self._endings, folder)
         with self._reporting(f"cannot start {quoted(path.name)}"):
             fmpy.extract(io.BytesIO(data), folder.name)
-            if fmpy.platform not in (offered := fmpy.supported_platforms(folder.name)):
+            platform = fmpy.platform_tuple if self._is_3 else fmpy.platform
+            offered = sorted(each.name for each in Path(folder.name).glob("binaries/*"))
+            if platform not in offered:
+                others = f", only for {', '.join(offered)}" * bool(offered)
                 raise ValueError(
-                    f"it has no binary for {fmpy.platform}, only {', '.join(offered) or 'none'}; "
+                    f"it has no binary for {platform}{others}; "
                     "`fmpy compile` builds one from C sources"
                 )
             with _loading, contextlib.chdir(Path.cwd()):
-                loaded.append(_instantiate(folder.name, description))
-            self._fmu = loaded[0]
+                self._fmu = _instantiate(folder.name, description, self._is_3)
+            self._endings.append(self._fmu.freeInstance)
             self._parameters = np.array(
                 [x for each in self._interface.parameters for x in each.start]
             )
@@ -60,21 +61,14 @@ class Instance:
                 self._fmu.setupExperiment(startTime=0.0)
             self._fmu.enterInitializationMode()
             self._fmu.exitInitializationMode()
+            self._endings.insert(0, self._fmu.terminate)
 
     def go_to(self, steps: int, period: float, inputs: Signal, parameters: Signal) -> None:
         """Take the step that ends at this count, with the inputs that it began with."""
-        from fmpy.fmi1 import FMICallException
-
         with self._reporting("its step failed"):
             if steps > self.steps and not self.stopped:
                 self._set(self._interface.inputs, inputs)
-                try:
-                    outcome = self._fmu.doStep(self.steps * period, period)
-                    self.stopped = bool(outcome and outcome[1])
-                except FMICallException as error:
-                    self.stopped = error.status == _DISCARD and self._wants_to_stop()
-                    if not self.stopped:
-                        raise
+                self.stopped = self._step(self.steps * period, period)
             self.steps = steps
             self._tune(parameters, running=True)
 
@@ -92,9 +86,29 @@ class Instance:
                 for k in gives
             ]
 
-    def _wants_to_stop(self) -> bool:
-        """FMPy drops what FMI 3.0 says beside a Discard, after which no step can follow anyway."""
-        return self._is_3 or bool(self._fmu.getBooleanStatus(_TERMINATED))
+    def _step(self, time: float, length: float) -> bool:
+        """Whether the FMU asks to end the run. Any other step that it discards is a failure."""
+        from fmpy.fmi1 import FMICallException
+
+        fmu, ends = self._fmu, ctypes.c_bool()
+        try:
+            if self._is_3:  # FMPy's `doStep` would drop what comes beside a Discard.
+                answers = (ctypes.c_bool(), ends, ctypes.c_bool(), ctypes.c_double())
+                fmu.fmi3DoStep(fmu.component, time, length, True, *map(ctypes.byref, answers))
+            else:
+                fmu.doStep(time, length)
+        except FMICallException as error:
+            if error.status == _DISCARD and (ends.value if self._is_3 else self._has_ended()):
+                return True
+            raise
+        return ends.value
+
+    def _has_ended(self) -> bool:
+        from fmpy.fmi1 import FMICallException
+
+        with contextlib.suppress(FMICallException):  # An FMU need not offer this status.
+            return bool(self._fmu.getBooleanStatus(_TERMINATED))
+        return False
 
     def _tune(self, values: Signal, running: bool) -> None:
         if not np.array_equal(values, self._parameters):
@@ -132,20 +146,28 @@ class Instance:
 
     @contextlib.contextmanager
     def _reporting(self, failure: str) -> Iterator[None]:
-        _said.message = ""
+        said.message = ""
         try:
             yield
         except Exception as error:  # FMPy raises plain exceptions.
-            said = f" The FMU said: {quoted(_said.message)}" if _said.message else ""
-            raise ModelError(f"{failure}: {error}{said}") from None
+            if (status := getattr(error, "status", 0)) >= _ERROR:
+                self._endings[:] = self._endings[-1:] if status < _FATAL else []
+            words = f" The FMU said: {quoted(said.message)}" if said.message else ""
+            raise ModelError(f"{failure}: {error}{words}") from None
 
 
-def _instantiate(folder: str, description: Any) -> Any:
-    import fmpy
+def _instantiate(folder: str, description: Any, is_3: bool) -> Any:
+    from fmpy.fmi2 import FMU2Slave
+    from fmpy.fmi3 import FMU3Slave
 
-    return fmpy.instantiate_fmu(
-        folder, description, "CoSimulation", logger=_log, require_functions=False
+    fmu = (FMU3Slave if is_3 else FMU2Slave)(
+        guid=description.guid,
+        modelIdentifier=description.coSimulation.modelIdentifier,
+        unzipDirectory=folder,
+        requireFunctions=False,
     )
+    fmu.instantiate(**{"logMessage": log} if is_3 else {"callbacks": fmi2_callbacks()})
+    return fmu
 
 
 def _places(groups: Sequence[Group]) -> Iterator[tuple[Variable, slice]]:
@@ -155,9 +177,8 @@ def _places(groups: Sequence[Group]) -> Iterator[tuple[Variable, slice]]:
             yield variable, slice(end, end := end + variable.size)
 
 
-def _release(loaded: list[Any], folder: tempfile.TemporaryDirectory[str]) -> None:
-    for fmu in loaded:
-        for ending in (fmu.terminate, fmu.freeInstance):
-            with contextlib.suppress(Exception):
-                ending()
+def _release(endings: list[Callable[[], object]], folder: tempfile.TemporaryDirectory[str]) -> None:
+    for ending in endings:
+        with contextlib.suppress(Exception):
+            ending()
     folder.cleanup()

@@ -16,7 +16,7 @@ from loopwright.errors import ModelError, quoted
 from loopwright.expressions.functions import CONSTANTS
 from loopwright.expressions.parser import is_name, normal
 
-_ELEMENT = re.compile(r"(.+)\[[0-9, ]+\]")
+_ELEMENT = re.compile(r"(.+)\[([0-9]+(?:, *[0-9]+)*)\]")
 _NOT_NUMBERS = ("String", "Binary", "Clock")
 
 
@@ -37,6 +37,8 @@ class Group(NamedTuple):
     variables: tuple[Variable, ...]
     unit: str
     start: tuple[float, ...]
+    shape: tuple[int, ...]
+    """That of a matrix, which lies row after row. Anything else is a vector."""
 
     @property
     def width(self) -> int:
@@ -101,7 +103,7 @@ def _interface(description: Any) -> Interface:
 
     ports = set[str]()
     inputs, outputs = (list(_groups(having(kind), ports)) for kind in ("input", "output"))
-    settable = [each for each in having("parameter") if not any(map(math.isnan, _start(each)))]
+    settable = [each for each in having("parameter") if _has_start(each)]
     parameters = list(_groups(settable, set(CONSTANTS), in_expressions=True))
     place = {each.name: k for k, group in enumerate(inputs) for each in group.variables}
     # An FMU that does not say is taken to answer only at the end of a step, as co-simulation does.
@@ -127,6 +129,7 @@ def _groups(
         element = _ELEMENT.fullmatch(each.name)
         by_stem.setdefault(element[1] if element else each.name, []).append(each)
     for stem, members in by_stem.items():
+        members.sort(key=_indices)
         unfit = r"\W+" if in_expressions else r"[./\[\]()\x00-\x1f\x7f-\x9f]+"
         name = re.sub(unfit, "_", normal(stem)).strip() or "_"
         if in_expressions and not is_name(name):
@@ -139,8 +142,20 @@ def _groups(
             for m in members
         )
         unit = members[0].unit or getattr(members[0].declaredType, "unit", None) or ""
-        if any(part.size for part in parts):
-            yield Group(name, parts, unit, tuple(x for each in members for x in _start(each)))
+        if width := sum(part.size for part in parts):
+            start = tuple(x for each in members for x in _start(each))
+            yield Group(name, parts, unit, start, _shape(members, width))
+
+
+def _indices(variable: Any) -> tuple[int, ...]:
+    element = _ELEMENT.fullmatch(variable.name)
+    return tuple(map(int, element[2].split(","))) if element else ()
+
+
+def _shape(members: list[Any], width: int) -> tuple[int, ...]:
+    axes = zip(*map(_indices, members), strict=False)
+    shape = (*(len(set(axis)) for axis in axes), *(members[0].shape or ()))
+    return shape if len(shape) == 2 and math.prod(shape) == width else (width,)
 
 
 def _size(variable: Any) -> int:
@@ -148,6 +163,11 @@ def _size(variable: Any) -> int:
     if not 0 <= size <= limits.SIGNAL_WIDTH:
         raise ValueError(f"{variable.name} has more than {limits.SIGNAL_WIDTH:,} elements")
     return int(size)
+
+
+def _has_start(variable: Any) -> bool:
+    start = _start(variable)
+    return len(start) == _size(variable) and not any(map(math.isnan, start))
 
 
 def _start(variable: Any) -> list[float]:

@@ -288,7 +288,7 @@ def test_what_is_wrong_with_an_fmu_block_is_named(pack, tmp_path):
         (loop_around(tmp_path / "empty.fmu"), "cannot use the FMU"),
         (loop_around(None), "must be given"),
         (loop_around(file, parameters={"tua": 1}), "did you mean 'tau'"),
-        (loop_around(file, parameters={"tau": [1, 2]}), "'tau' takes 1 numbers"),
+        (loop_around(file, parameters={"tau": [1, 2]}), "'tau' takes 1 number, not 2"),
     ]:
         assert re.search(f"'plant.*{words}", str(lw.check(model).problems[0]))
     lw.allow_fmu(file), lw.allow_fmu(bare)
