@@ -129,6 +129,7 @@ class Fields:
         for array in (a for a in self._stepping.routines.program.arrays if a in used):
             if array not in apart:
                 self._add(array, used[array], self._purpose(array))
+        self._name(GROWING)  # The files know the ring by its name, so nothing else may have it.
         for array in (a for a in storage.tables if a in used):
             numbers = storage.tables[array]
             comment = f"{self.labels.block(numbers.block)}: {remark(numbers.key)}"

@@ -110,4 +110,5 @@ def _rows(name: str, variables: Sequence[Variable]) -> Iterator[str]:
             place = f"offsetof({name}_state, followers.{each.member})"
         else:
             place = f"offsetof({name}_{each.role}, {each.member})" if each.member else "0"
-        yield f"{INDENT}{{{each.reference}, {each.value.size}, ROLE_{each.role}, {place}}},"
+        role = f"ROLE_{each.role.upper()}"
+        yield f"{INDENT}{{{each.reference}, {each.value.size}, {role}, {place}}},"

@@ -187,6 +187,20 @@ def test_the_description_keeps_names_units_and_feedthrough(pack):
     assert [[d.name for d in each.dependencies] for each in description.outputs] == [[], ["u"], []]
 
 
+@pytest.mark.parametrize("name", ["take", "ROLE"])
+def test_no_name_clashes_with_the_code_around_the_model(name, version, tmp_path):
+    model = diagram(history=blocks.Clock(period=0.1), y=out("history"))
+    lw.export_fmu(model, file := tmp_path / "a.fmu", name=name, version=version)
+    assert fmpy.simulate_fmu(file, stop_time=0.25, output_interval=0.25)["y"][-1] == 0.2
+
+
+def test_a_stop_block_ends_a_masters_run_in_good_order(pack):
+    late = blocks.Step(time=0.33)
+    model = diagram(t=blocks.Clock(), y=out("t"), late=late, stop=blocks.Stop(inputs=["late"]))
+    result = fmpy.simulate_fmu(pack(model), output_interval=0.1)
+    assert (len(result), result["y"][-1]) == (5, pytest.approx(0.33))
+
+
 def test_the_sources_alone_build_against_the_standards_headers(
     pack, version, tmp_path, monkeypatch
 ):

@@ -131,7 +131,7 @@ EXPORT fmi3Status FMI(DoStep)(
     *event = *early_return = false;
     *terminate = instance->run.stopped;
     *reached = instance->run.time;
-    return *terminate && *reached < from + length ? fmi3Discard : fmi3OK;
+    return fmi3OK;
 }
 
 EXPORT void FMI(FreeInstance)(void *c)

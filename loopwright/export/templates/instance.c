@@ -19,7 +19,7 @@
 #define LOOPWRIGHT_STRIDE ${stride}
 
 typedef enum {
-    ROLE_time, ROLE_parameters, ROLE_followers, ROLE_constants, ROLE_inputs, ROLE_outputs
+    ROLE_TIME, ROLE_PARAMETERS, ROLE_FOLLOWERS, ROLE_CONSTANTS, ROLE_INPUTS, ROLE_OUTPUTS
 } Role;
 
 /* Each element has a value reference, from `first` on. `offset` is into the struct of its role. */
@@ -113,7 +113,7 @@ static Instance *create(const char *name, const char *token, void *environment, 
 }
 
 /* Until the run begins, new parameters also give a new initial state. */
-static bool take_parameters(Instance *instance)
+static bool apply_changes(Instance *instance)
 {
     Run *run = &instance->run;
     ${name}_status status;
@@ -127,7 +127,7 @@ static bool take_parameters(Instance *instance)
 
 static bool set_out(Instance *instance)
 {
-    return instance != NULL && (instance->run.running = take_parameters(instance));
+    return instance != NULL && (instance->run.running = apply_changes(instance));
 }
 
 static const Variable *find(const Instance *instance, size_t reference)
@@ -148,19 +148,19 @@ static bool get(Instance *instance, size_t reference, size_t count, double *valu
     Run *run = &instance->run;
     const void *from;
     if (variable == NULL) return false;
-    if (variable->role == ROLE_followers || variable->role == ROLE_outputs) {
-        if (!take_parameters(instance)) return false;
+    if (variable->role == ROLE_FOLLOWERS || variable->role == ROLE_OUTPUTS) {
+        if (!apply_changes(instance)) return false;
     }
-    if (variable->role == ROLE_outputs && !run->outputs_known) {
+    if (variable->role == ROLE_OUTPUTS && !run->outputs_known) {
         run->outputs_known = succeeded(instance, ${name}_look(run->model, &run->inputs, &run->outputs));
         if (!run->outputs_known) return false;
     }
     switch (variable->role) {
-    case ROLE_time: from = &run->time; break;
-    case ROLE_parameters: from = &run->parameters; break;
-    case ROLE_followers: from = run->model; break;
-    case ROLE_constants: from = constants; break;
-    case ROLE_inputs: from = &run->inputs; break;
+    case ROLE_TIME: from = &run->time; break;
+    case ROLE_PARAMETERS: from = &run->parameters; break;
+    case ROLE_FOLLOWERS: from = run->model; break;
+    case ROLE_CONSTANTS: from = constants; break;
+    case ROLE_INPUTS: from = &run->inputs; break;
     default: from = &run->outputs; break;
     }
     from = (const char *)from + variable->offset + (reference - variable->first) * sizeof(double);
@@ -174,14 +174,14 @@ static bool set(Instance *instance, size_t reference, size_t count, const double
     Run *run = &instance->run;
     char *to;
     if (variable == NULL) return false;
-    if (variable->role != ROLE_parameters && variable->role != ROLE_inputs) {
+    if (variable->role != ROLE_PARAMETERS && variable->role != ROLE_INPUTS) {
         return refuse(instance, "Only inputs and tunable parameters can be set.");
     }
-    to = variable->role == ROLE_inputs ? (char *)&run->inputs : (char *)&run->parameters;
+    to = variable->role == ROLE_INPUTS ? (char *)&run->inputs : (char *)&run->parameters;
     to += variable->offset + (reference - variable->first) * sizeof(double);
     if (memcmp(to, values, count * sizeof(double)) == 0) return true;
     memcpy(to, values, count * sizeof(double));
-    run->parameters_changed |= variable->role == ROLE_parameters;
+    run->parameters_changed |= variable->role == ROLE_PARAMETERS;
     run->outputs_known = false;
     return true;
 }
@@ -225,7 +225,7 @@ static bool step(Instance *instance, double from, double length)
     if (!(fabs(from - run->time) <= 1e-6 * (fabs(from) + length))) {
         return refuse(instance, "A step must start where the last one ended.");
     }
-    if (!take_parameters(instance)) return false;
+    if (!apply_changes(instance)) return false;
     if (run->stopped || !(from + length - run->start > run->model->now)) return true;
     do {
         status = ${name}_step(run->model, &run->inputs, from + length - run->start, slack);
