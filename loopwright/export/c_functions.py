@@ -146,8 +146,7 @@ class Functions:
                 terms.locals[name] = Text(local, text.kind)
                 return f"const {text.kind} {local} = {text.code};"
             case Store(element, value):
-                target = terms.element(element)
-                return f"{target.code} = {terms.as_kind(value, target.kind)};"
+                return f"{terms.assignment(element, value)};"
             case Call(function):
                 return f"{self._names[function]}(m);"
             case Return(status) if self._current in self._entries:

@@ -58,6 +58,15 @@ class Terms:
         """A value in the precision that its parts call for."""
         return self._text(value, self._precision(value))
 
+    def assignment(self, element: Term, value: Term) -> str:
+        """A flag gathers truths with no branch: thousands of those take a compiler minutes."""
+        target = self.element(element)
+        if target.kind is Kind.TRUTH and value.op in _LOGIC:
+            old, new = map(self.natural, value.parts)
+            if old == target and new.kind is Kind.TRUTH:
+                return f"{target.code} {_LOGIC[value.op][0][0]}= {new.code}"
+        return f"{target.code} = {self.as_kind(value, target.kind)}"
+
     def as_kind(self, value: Term, kind: Kind) -> str:
         """A value to be stored in an element of this type."""
         if kind is Kind.TRUTH:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -11,12 +12,12 @@ from loopwright.compiler.pipeline import Analysed
 from loopwright.compiler.scopes import Definition, Scope, Visible
 from loopwright.compiler.timing import Timing
 from loopwright.compiler.trace import selected
-from loopwright.errors import ModelError, quoted, suggestion
+from loopwright.errors import ModelError, Problem, quoted, suggestion
 from loopwright.expressions.parser import normal
 from loopwright.expressions.settings import names_in, plain, value_of
 from loopwright.model.block import Block
 from loopwright.model.diagram import Diagram, Simulation
-from loopwright.model.structural import Inport, Outport, ports_of
+from loopwright.model.structural import Enable, Inport, Outport, Trigger, ports_of
 
 
 class Cut(NamedTuple):
@@ -26,6 +27,7 @@ class Cut(NamedTuple):
     changes: dict[str, Any]
     feeds: dict[str, str]
     results: dict[str, str]
+    notes: list[Problem]
 
 
 def cut_out(whole: Diagram, analysed: Analysed, timing: Timing, name: str) -> Cut:
@@ -89,7 +91,18 @@ class _Cutter:
             if address.startswith(self._prefix)
         }
         feeds = {port: self._outer + self._source(port).wire for port in inports}
-        return Cut(diagram, changes, feeds, {port: f"{self._path}.{port}" for port in outports})
+        results = {port: f"{self._path}.{port}" for port in outports}
+        return Cut(diagram, changes, feeds, results, list(self._gates_left_out()))
+
+    def _gates_left_out(self) -> Iterator[Problem]:
+        for prefix, level in self._flat.levels.items():
+            for name, block in level.blocks.items() if self._outer.startswith(prefix) else ():
+                if isinstance(block, Enable | Trigger):
+                    message = (
+                        f"in the diagram it runs only when {quoted(prefix + name)} lets it, and "
+                        "exported it always runs; export the subsystem around it to keep that"
+                    )
+                    yield Problem(message, self._flat.file, self._path)
 
     def _exposed(self) -> list[Definition]:
         """Its own parameters, and those further out that are read from inside it."""

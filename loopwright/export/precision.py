@@ -32,7 +32,9 @@ class Doubles:
         system, graph = unit.system, unit.system.graph
         nodes = graph.nodes
         delicate = {n for n, each in enumerate(nodes) if each.op in ("time", "anchor", "past")}
-        delicate |= {n for n, value in storage.known.items() if beyond_float(value)}
+        fixed = unit.evaluate(n for n, level in enumerate(graph.levels) if level <= PER_RUN)
+        extreme = {n for n, x in fixed.items() if nodes[n].op != "pack" and beyond_float(x)}
+        delicate |= extreme
         delicate |= {n for n in range(len(nodes)) if _too_many_digits(graph.number(n))}
         self.blocks = {
             *(
@@ -50,6 +52,7 @@ class Doubles:
             )
         self.nodes |= {n for n, each in enumerate(nodes) if each.op in ("past", "solve", "result")}
         self.nodes |= {n for n in graph.cone(system.jumps) if graph.levels[n] <= PER_RUN}
+        self.nodes |= extreme | {n for n, e in enumerate(nodes) if extreme.intersection(e.operands)}
         self.arrays = {
             array
             for array, start in storage.starts.items()

@@ -267,12 +267,7 @@ class _Writer:
         """Twice the instants within the longest delay, which leaves room for jumps and tuning."""
         unit = self._unit
         lags = [each.lag for each in unit.system.delayed]
-        periods = {
-            node: float(unit.system.clocks[detail].period)
-            for node, (op, _, detail) in enumerate(unit.system.graph.nodes)
-            if op == "period"
-        }
-        values = unit.system.graph.evaluate(lags, unit.tunables.values, periods.get)
+        values = unit.evaluate(lags)
         delays = [Fraction(values[lag]) for lag in lags]
         uneven = [c.period for c in unit.clocks if any(time % unit.period for time in c)]
         rate = sum(1 / span for span in (min(unit.period, *delays), *uneven))

@@ -43,15 +43,9 @@ class Storage(Memory):
                 read = slots_of(graph, node)
                 if not (read and self._changes(read.start, alone=op == "parameter")):
                     settled.add(node)
-        periods = {
-            node: float(unit.system.clocks[graph.nodes[node].detail].period)
-            for node in settled
-            if graph.nodes[node].op == "period"
-        }
-        values = graph.evaluate(settled, tunables.values, periods.get)
         self.known = {
             node: value
-            for node, value in values.items()
+            for node, value in unit.evaluate(settled).items()
             if graph.nodes[node].op != "pack"
             and (graph.nodes[node].op != "signal" or math.isfinite(value))
         }

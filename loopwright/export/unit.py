@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import reduce
@@ -59,6 +59,16 @@ class Unit:
         uneven = self.build.timing.solver and (self.system.jumps or self.system.delayed)
         return not uneven and not any(time % self.period for c in self.clocks for time in c)
 
+    def evaluate(self, nodes: Iterable[int]) -> dict[int, float]:
+        """The values, at the default parameters, of nodes that do not vary during a run."""
+        graph, clocks = self.system.graph, self.system.clocks
+        periods = {
+            node: float(clocks[detail].period)
+            for node, (op, _, detail) in enumerate(graph.nodes)
+            if op == "period"
+        }
+        return graph.evaluate(list(nodes), self.tunables.values, periods.get)
+
 
 def make_unit(
     whole: Diagram, changes: Mapping[str, Any], subsystem: str | None, name: str | None
@@ -71,7 +81,7 @@ def make_unit(
         cut = cut_out(whole, analysed, timing, subsystem)
         diagram = cut.diagram
         analysed, timing = _analysed(diagram, cut.changes)
-    flat, notes = analysed.flat, []
+    flat, notes = analysed.flat, list(cut.notes if cut else ())
     refuse(_obstacles(analysed, timing))
     solver = str(flat.simulation.solver or "dopri5").strip().casefold()
     if analysed.needs_solver and solver not in FIXED_STEP:
@@ -136,8 +146,10 @@ def _obstacles(analysed: Analysed, timing: Timing) -> Iterator[Problem]:
             f"solver; {_GIVE_A_STEP}"
         )
         yield Problem(message, instance.file, instance.path, "simulation.step")
-    kinds = [(type(each.block), each.is_top_level) for each in flat.instances]
-    if not any(kind is Scope or (kind is Outport and at_top) for kind, at_top in kinds):
+    if not any(
+        isinstance(each.block, Scope | Outport if each.is_top_level else Scope)
+        for each in flat.instances
+    ):
         message = "the code would have no outputs; add an Outport for each signal that it must give"
         yield Problem(message, flat.file)
 

@@ -189,6 +189,7 @@ def test_names_and_comments_lead_back_to_blocks(tmp_path):
     export = lw.export_c(lw.load("servo_known"), tmp_path, subsystem="controller", single=True)
     source = export.source.read_text()
     assert "/* controller/surface (SlidingSurface) */\n    const float surface_s = " in source
+    assert "m->fault |= !isfinite(" in source
     assert "double" not in source + export.header.read_text()
     assert re.findall(r"float (\w+)", export.header.read_text())[:3] == [
         "lam",
@@ -234,6 +235,20 @@ def test_an_enabled_subsystem_takes_its_enable_as_an_input(tmp_path):
     model = diagram(gate=gate, timer=lw.Subsystem(blocks=inside, inputs=["gate"]))
     found = assert_faithful(model, tmp_path, subsystem="timer")
     assert found.exported["y"][[5, 20, 60]] == pytest.approx([0, 0.1, 0.1])
+
+
+def test_a_subsystem_that_is_taken_out_of_an_enabled_one_says_so(tmp_path):
+    part = lw.Subsystem(blocks={"t": blocks.Clock(), "y": out("t")})
+    box = lw.Subsystem(blocks={"on": lw.Enable(), "part": part, "y": out("part")}, inputs=["gate"])
+    model = diagram(gate=blocks.Step(time=0.5), box=box)
+    (note,) = lw.export_c(model, tmp_path, subsystem="part").notes
+    assert "only when 'box/on' lets it" in note.message
+    assert not lw.export_c(model, tmp_path, subsystem="box").notes
+
+
+def test_a_display_is_an_output_like_a_scope(tmp_path):
+    model = diagram(t=blocks.Clock(), shown=blocks.Display(inputs=["t"]))
+    assert assert_faithful(model, tmp_path).exported["shown"][-1] == 1
 
 
 class Table(lw.Block):

@@ -166,6 +166,15 @@ def test_single_precision_keeps_time_exactly_through_a_long_run(tmp_path):
     assert (list(found["y"][:3, 0]), list(found["y"][-2:, 1])) == ([0, 0, 1], [0, 1])
 
 
+def test_single_precision_works_out_parameters_that_a_float_cannot_hold(tmp_path):
+    parameters = {"charge": 1.6e-19, "cube": "charge^3", "huge": 1e57}
+    gain = blocks.Gain(gain="cube*huge", inputs=["u"])
+    law = blocks.Expression(variables=["x"], expression="x*(1e19*charge)^2", inputs=["gain"])
+    model = diagram(None, parameters, u=lw.Inport(), gain=gain, law=law, y=out("law"))
+    found = lw.export_c(model, tmp_path, single=True).verify(inputs={"u": [1]})
+    assert found.exported["y"][0] == pytest.approx(1.6**5, rel=1e-6)
+
+
 def test_a_plugins_block_needs_no_extra_work(tmp_path):
     lw.load_plugin(DATA.parents[1] / "examples/lag_plugin/lag_plugin.py")
     model = diagram(
