@@ -115,7 +115,23 @@ class _Cutter:
             if own:
                 read.add(each)
         scope = self._around.scope
-        return [d for d in self._flat.definitions if d in read and scope.find(d.name) is d]
+        visible = [d for d in self._flat.definitions if scope.find(d.name) is d]
+        found = read.intersection(visible)
+        while links := self._links(found).intersection(visible) - found:
+            found |= links
+        return [d for d in visible if d in found]
+
+    def _links(self, exposed: set[Definition]) -> set[Definition]:
+        """The sources of each of these that follows from another, so that it goes on following."""
+        moved, links = set[Definition](), set[Definition]()
+        for each in self._bound.values:
+            sources = set(filter(None, self._sources(each)))
+            follows = not moved.isdisjoint(sources)
+            if follows or each in exposed:
+                moved.add(each)
+            if follows and each in exposed:
+                links |= sources
+        return links
 
     def _sources(self, definition: Definition) -> list[Definition | None]:
         setting = self._bound.overrides.get(definition.address, definition.setting)

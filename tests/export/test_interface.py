@@ -228,6 +228,18 @@ def test_a_nested_subsystem_keeps_its_widths_rates_and_values(tmp_path):
     assert found.exported["y"][3] == pytest.approx(21 * math.sin(0.15) * np.array([1, 2]))
 
 
+def test_an_outer_parameter_goes_on_following_one_that_the_subsystem_reads(tmp_path):
+    inside = {"u": lw.Inport(), "gain": blocks.Gain(gain="a + far", inputs=["u"]), "y": out("gain")}
+    parameters = {"a": 1, "mass": 3, "near": "a*mass", "far": "10*near", "unread": "2*a"}
+    model = diagram(
+        None, parameters, u=lw.Inport(), model=lw.Subsystem(blocks=inside, inputs=["u"])
+    )
+    export = lw.export_c(model, tmp_path, subsystem="model")
+    body = f"{START} p.a = 2; model_init(&m, &p); model_step(&m, &in, &out); SHOW(out.y);"
+    assert shown(tmp_path, body, export) == [2 + 10 * 2 * 3]
+    assert "unread" not in export.header.read_text()
+
+
 def test_an_enabled_subsystem_takes_its_enable_as_an_input(tmp_path):
     inside = {"on": lw.Enable(states="reset"), "one": blocks.Constant(value=1)}
     inside |= {"x": blocks.Integrator(inputs=["one"]), "y": out("x")}
