@@ -37,7 +37,7 @@ class CExport:
         """Build the files with the system's compiler, and run them beside the simulator.
 
         `inputs` has a row for each step. Without it, a subsystem is fed what it gets in the
-        diagram, and a diagram's Inports are fed random steps.
+        diagram, and the diagram's Inports are fed random steps.
         """
         return verify(self._files, self.source, stop, inputs)
 

@@ -6,10 +6,10 @@ import math
 import subprocess
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -90,21 +90,24 @@ def verify(
     whole = (
         Build.of(unit.whole, unit.changes, _probes(unit), None) if unit.cut and not inputs else None
     )
-    count, in_place = _steps(unit, whole or unit.build, stop, inputs), None
-    if inputs:
-        tries = [("the inputs that were given", _given(unit, inputs, count))]
-    elif whole:
-        fed, in_place = _in_place(unit, whole, count)
-        tries = [("the inputs that it gets in the diagram", fed)]
+    given = {name: _rows(name, values) for name, values in (inputs or {}).items()}
+    count, in_place = _steps(unit, whole or unit.build, stop, given), None
+    if given:
+        tries = [("the inputs that were given", _given(unit, given, count))]
     else:
-        tries = list(_test_signals(unit, count))
+        tries = list(_test_signals(whole or unit.build, _times(unit, count)))
     for origin, fed in tries:
         try:
+            if whole:
+                fed, in_place = _in_place(unit, whole, fed)
             simulated = _simulate(unit, fed)
             break
         except RunError:
             if origin == tries[-1][0]:
                 raise
+    if whole:
+        outer = f", which has {origin}" if whole.inputs else ""
+        origin = f"the inputs that it gets in the diagram{outer}"
     exported = _replay(files, source, compiler, fed[:, : simulated.shape[1]])
 
     def result(table: Table) -> Result:
@@ -124,7 +127,14 @@ def _channels(unit: Unit) -> tuple[Channel, ...]:
     return tuple(each for each in unit.build.outputs if each.path in paths)
 
 
-def _steps(unit: Unit, build: Build, stop: Setting | None, inputs: Mapping[str, Any] | None) -> int:
+def _rows(name: str, values: ArrayLike) -> Table:
+    with suppress(TypeError, ValueError):
+        if (rows := np.asarray(values, dtype=float)).size:
+            return rows
+    raise ModelError("takes a number, or a row of numbers for each step", block=name)
+
+
+def _steps(unit: Unit, build: Build, stop: Setting | None, inputs: Mapping[str, Table]) -> int:
     if inputs and stop is None:
         return max(len(np.atleast_1d(each)) for each in inputs.values())
     if stop is None and build.timing.stop is None:
@@ -138,40 +148,40 @@ def _times(unit: Unit, count: int) -> Table:
     return np.arange(count) * float(unit.period.numerator) / float(unit.period.denominator)
 
 
-def _given(unit: Unit, inputs: Mapping[str, ArrayLike], count: int) -> Table:
+def _given(unit: Unit, inputs: Mapping[str, Table], count: int) -> Table:
     """A row for the time, and one for each element of each input."""
     widths, rows = {each.name: each.width for each in unit.build.inputs}, [_times(unit, count)]
     for name in inputs.keys() - widths.keys():
         raise ModelError(f"there is no Inport {quoted(name)}{suggestion(str(name), widths)}")
     for name, width in widths.items():
         try:
-            values = np.asarray(inputs.get(name, 0.0), dtype=float)
+            values = inputs.get(name, np.zeros(()))
             values = values.reshape(len(values), -1)[:count] if values.ndim else values
             rows += list(np.broadcast_to(values, (count, width)).T)
-        except (TypeError, ValueError):
+        except ValueError:
             raise ModelError(f"takes {count} rows of {width} numbers", block=name) from None
     return np.array(rows)
 
 
-def _test_signals(unit: Unit, count: int) -> Iterator[tuple[str, Table]]:
+def _test_signals(build: Build, times: Table) -> Iterator[tuple[str, Table]]:
     """A diagram's Inports are 0 in a simulation, which would show little."""
-    width = sum(each.width for each in unit.build.inputs)
+    width, count = sum(each.width for each in build.inputs), len(times)
     if not width:
-        yield "no inputs", _times(unit, count)[np.newaxis]
+        yield "no inputs", times[np.newaxis]
         return
     levels = np.random.default_rng(0).random((width, _LEVELS))
     levels = levels[:, np.arange(count) * _LEVELS // count]
     for low, high in ((-1, 1), (0.5, 1)):
-        rows = np.vstack([_times(unit, count), low + (high - low) * levels])
+        rows = np.vstack([times, low + (high - low) * levels])
         yield f"random steps from {low} to {high} at its inputs", rows
-    yield "0 at its inputs", np.vstack([_times(unit, count), 0 * levels])
+    yield "0 at its inputs", np.vstack([times, 0 * levels])
 
 
-def _in_place(unit: Unit, whole: Build, count: int) -> tuple[Table, Table]:
+def _in_place(unit: Unit, whole: Build, outer: Table) -> tuple[Table, Table]:
     assert unit.cut is not None
     names = {each.path: each.name for each in whole.outputs}
     wanted = [names[wire] for wire in _probes(unit)]
-    table = _stepped(Run(whole, math.inf), unit, wanted, _times(unit, count)[np.newaxis], ())
+    table = _stepped(Run(whole, math.inf), unit, wanted, outer, whole.inputs)
     fed = 1 + sum(each.width for each in unit.build.inputs)
     return table[:fed], np.vstack([table[:1], table[fed:]])
 

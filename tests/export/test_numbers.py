@@ -189,3 +189,16 @@ def test_verifying_sees_a_fault_in_the_code(tmp_path):
     export = lw.export_c(model, tmp_path)
     export.source.write_text(export.source.read_text().replace("2.5", "2.75"))
     assert export.verify(inputs={"u": [1, -4, 2]}).largest == 1
+    for bad in ([], [[1], [2, 3]], "many"):
+        with pytest.raises(lw.ModelError, match=r"'u'.*a row of numbers for each step"):
+            export.verify(inputs={"u": bad})
+
+
+def test_verifying_sees_a_fault_in_a_subsystem_that_inports_feed(tmp_path):
+    inside = {"u": lw.Inport(), "k": blocks.Gain(gain=2.5, inputs=["u"]), "y": out("k")}
+    model = diagram(u=lw.Inport(), box=lw.Subsystem(blocks=inside, inputs=["u"]))
+    export = lw.export_c(model, tmp_path, subsystem="box")
+    export.source.write_text(export.source.read_text().replace("2.5", "2.75"))
+    found = export.verify()
+    assert found.largest == pytest.approx(np.abs(found.in_place["y"]).max() / 10)
+    assert found.largest > 0.2
