@@ -31,12 +31,14 @@ from loopwright.backend.routines import Routines
 from loopwright.backend.tableaux import TABLEAUX
 from loopwright.compiler.bind import Clock
 from loopwright.compiler.graph import COMPARISONS
+from loopwright.errors import ModelError
 from loopwright.export.storage import Storage
 from loopwright.export.tidying import reachable
 from loopwright.export.tunables import as_assumed
 from loopwright.export.unit import Unit
 
 _LONGEST_COUNTDOWN = 2**31 - 1
+_MOST_SEGMENTS_AT_FIRST, _MOST_BYTES_OF_PAST = 10_000, 10**9
 
 
 class Outcome(IntEnum):
@@ -160,7 +162,7 @@ class _Writer:
             self._write_look(self._entry("look"))
         initialise, prepare = instants.write_start_and_prepare()
         if routines.history is not None:
-            routines.history.lay_out(tune, self._segments())
+            routines.history.lay_out(tune, self._segments(routines.history.stride, any_step))
         tune.call(prepare)
         self._leave_if(tune, memory.fault, Outcome.BAD_PARAMETER)
         start = self._entry("start")
@@ -263,7 +265,7 @@ class _Writer:
         code.copy(memory.state, kept)
         self._leave_if(code, memory.fault, Outcome.NOT_FINITE)
 
-    def _segments(self) -> int:
+    def _segments(self, stride: int, may_grow: bool) -> int:
         """Twice the instants within the longest delay, which leaves room for jumps and tuning."""
         unit = self._unit
         lags = [each.lag for each in unit.system.delayed]
@@ -271,7 +273,17 @@ class _Writer:
         delays = [Fraction(values[lag]) for lag in lags]
         uneven = [c.period for c in unit.clocks if any(time % unit.period for time in c)]
         rate = sum(1 / span for span in (min(unit.period, *delays), *uneven))
-        return math.ceil(2 * max(delays) * rate) + len(unit.system.jumps) + SPARE_SEGMENTS + 20
+        needed = math.ceil(2 * max(delays) * rate)
+        if may_grow:
+            needed = min(needed, _MOST_SEGMENTS_AT_FIRST)
+        elif (size := 8 * stride * needed) > _MOST_BYTES_OF_PAST:
+            path, file = unit.system.places[unit.system.delayed[delays.index(max(delays))].key[0]]
+            message = (
+                f"its past would take {size / 1e9:,.1f} GB of the state; lengthen the step, or "
+                "use a SampleDelay"
+            )
+            raise ModelError(message, file=file, block=path, key="delay")
+        return needed + len(unit.system.jumps) + SPARE_SEGMENTS + 20
 
     @staticmethod
     def _leave_if(code: Function, condition: Term, outcome: Outcome) -> None:

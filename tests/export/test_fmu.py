@@ -147,6 +147,13 @@ def test_any_communication_step_works(pack, length):
             assert driver["tick"] == np.floor(t * 10 + 1e-9) / 10
 
 
+def test_a_long_delay_takes_only_the_room_that_the_run_needs(pack):
+    model = diagram(t=blocks.Clock(), late=blocks.Delay(delay=150, inputs=["t"]), y=out("late"))
+    model.blocks |= {"never": blocks.Delay(delay=1e9, inputs=["t"]), "z": out("never")}
+    result = fmpy.simulate_fmu(pack(model), stop_time=400, output_interval=100)
+    assert_allclose(result["y"], [0, 0, 50, 150, 250], atol=1e-9)
+
+
 def test_parameters_states_and_refusals(pack):
     with instances(pack(lag())) as (driver,):
         driver.start(x0=3, tau=0.25)

@@ -130,6 +130,12 @@ def test_a_delay_that_outgrows_its_room_says_so(tmp_path):
     assert shown(tmp_path, body, export) == [OK, BAD_PARAMETER, NO_ROOM]
 
 
+def test_a_delay_whose_past_no_program_could_hold_is_refused(tmp_path):
+    model = diagram(u=lw.Inport(), late=blocks.Delay(delay=1e7, inputs=["u"]), y=out("late"))
+    with pytest.raises(lw.ModelError, match=r"'late'.*128\.0 GB.*lengthen the step"):
+        lw.export_c(model, tmp_path)
+
+
 def test_two_models_and_two_instances_share_a_program_with_no_heap_or_globals(tmp_path):
     first = lw.export_c(accumulator(), tmp_path, name="a")
     second = lw.export_c(accumulator(), tmp_path, name="b", single=True, parameters={"k": 5})
