@@ -86,9 +86,13 @@ class CFiles:
             )
             for member, numbers in self.fields.constants
         ]
+        keeps_time = any(each.name in ("now", "calls") for each in self.fields.state)
+        has_doubles = any(each.kind is Kind.DOUBLE for each in self.fields.state)
+        needs_double = keeps_time or (has_doubles and self.fields.real is Kind.FLOAT)
         return template(
             "model.c",
             **self._words,
+            needs_double=template("needs_double.c") if needs_double else "",
             definitions="\n\n".join([*tables, *self._functions.definitions]),
             defaults="\n".join(defaults or [f"{INDENT * 2}0"]),
             take_inputs="\n".join(self._take_inputs()),

@@ -153,6 +153,15 @@ def test_two_models_and_two_instances_share_a_program_with_no_heap_or_globals(tm
     assert needed <= {"sin", "cos", "sqrt", "pow", "fabs"}
 
 
+def test_code_that_keeps_the_time_does_not_compile_where_a_double_is_a_float(tmp_path):
+    """That is so on AVR, where the clock would stand still after 2²⁴ steps."""
+    short = ["cc", "-fsyntax-only", "-U__DBL_MANT_DIG__", "-D__DBL_MANT_DIG__=24"]
+    for model, fits in ((accumulator(), True), (diagram(t=blocks.Clock(), y=out("t")), False)):
+        source = lw.export_c(model, tmp_path, single=True).source
+        done = subprocess.run([*short, source], capture_output=True, text=True)
+        assert (done.returncode == 0, "64 bits" in done.stderr) == (fits, not fits)
+
+
 NAMES = [
     "int",
     "λ",

@@ -2,13 +2,14 @@ ${banner}
 
 #include "${name}.h"
 
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
 #if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
 #error "This code looks for NaN and infinity, so compile it without -ffast-math."
 #endif
-
+${needs_double}
 ${definitions}
 
 static ${name}_status ${name}_take_inputs(${name}_state *m, const ${name}_inputs *in)
