@@ -142,7 +142,9 @@ def _write_fmu(
 
 
 def _worded(notes: tuple[lw.Problem, ...]) -> Iterator[str]:
-    return (f"Note: {' '.join(filter(None, [note.key, note.message]))}." for note in notes)
+    for note in notes:
+        block = note.block and f"{note.block}:"
+        yield f"Note: {' '.join(filter(None, [block, note.key, note.message]))}."
 
 
 def _subsystems(sheet: lw.Sheet, files: tuple[object, ...] = ()) -> Iterator[str]:

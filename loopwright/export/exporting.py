@@ -28,7 +28,7 @@ class CExport:
         self.source: Path = source
         self.period: float = float(files.unit.period)
         """The time that one step covers."""
-        self.notes: tuple[Problem, ...] = tuple(files.unit.notes)
+        self.notes: tuple[Problem, ...] = (*files.unit.notes, *files.unit.ticks_between_steps())
         """What a user should know, such as which parameters cannot change at run time."""
 
     def verify(

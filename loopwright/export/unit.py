@@ -59,6 +59,18 @@ class Unit:
         uneven = self.build.timing.solver and (self.system.jumps or self.system.delayed)
         return not uneven and not any(time % self.period for c in self.clocks for time in c)
 
+    def ticks_between_steps(self) -> Iterator[Problem]:
+        """A note for each clock that also ticks where there is no call of `step`."""
+        first = {clock: block for block, clock in reversed(self.system.clocks.items())}
+        for clock in self.system.distinct_clocks:
+            if any(time % self.period for time in clock):
+                path, file = self.system.places[first[clock]]
+                message = (
+                    f"with its {clock} it ticks between steps of {float(self.period):g} s, so it "
+                    "sees the inputs of the step before, and its outputs show at the step after"
+                )
+                yield Problem(message, file, path)
+
     def evaluate(self, nodes: Iterable[int]) -> dict[int, float]:
         """The values, at the default parameters, of nodes that do not vary during a run."""
         graph, clocks = self.system.graph, self.system.clocks

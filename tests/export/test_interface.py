@@ -273,6 +273,13 @@ def test_a_subsystem_that_is_taken_out_of_an_enabled_one_says_so(tmp_path):
     assert not lw.export_c(model, tmp_path, subsystem="box").notes
 
 
+def test_a_block_that_ticks_between_steps_is_noted(tmp_path):
+    for offset, period, noted in ((0.05, 0.05, []), (0.0001, 0.1, ["hold"])):
+        hold = blocks.ZeroOrderHold(period=0.1, offset=offset, inputs=["u"])
+        export = lw.export_c(diagram({}, u=lw.Inport(), hold=hold, y=out("hold")), tmp_path)
+        assert (export.period, [note.block for note in export.notes]) == (period, noted)
+
+
 def test_a_display_is_an_output_like_a_scope(tmp_path):
     model = diagram(t=blocks.Clock(), shown=blocks.Display(inputs=["t"]))
     assert assert_faithful(model, tmp_path).exported["shown"][-1] == 1
