@@ -147,6 +147,16 @@ def test_any_communication_step_works(pack, length):
             assert driver["tick"] == np.floor(t * 10 + 1e-9) / 10
 
 
+def test_a_start_time_from_the_calendar_loses_no_tick(pack):
+    with instances(pack(diagram({}, t=blocks.Clock(period=0.01), y=out("t")))) as (driver,):
+        driver.start(time=1.8e9)
+        for k in range(1, 4):
+            driver.step(60)
+            assert driver["y"] == 60 * k
+        with pytest.raises(FMICallException):
+            driver.fmu.doStep(1.8e9, 60)
+
+
 def test_a_long_delay_takes_only_the_room_that_the_run_needs(pack):
     model = diagram(t=blocks.Clock(), late=blocks.Delay(delay=150, inputs=["t"]), y=out("late"))
     model.blocks |= {"never": blocks.Delay(delay=1e9, inputs=["t"]), "z": out("never")}

@@ -218,11 +218,11 @@ static bool lengthen_history(Run *run)
 static bool step(Instance *instance, double from, double length)
 {
     Run *run = &instance->run;
-    const double slack = fmin(1e-3 * length, 1e-9 * (fabs(from) + length));
+    const double slack = fmin(1e-3 * fmin(length, ${NAME}_PERIOD), 1e-9 * (fabs(from) + length));
     ${name}_status status;
     if (!run->running) return refuse(instance, "Initialization has not ended.");
     if (!(length >= 0) || !isfinite(length)) return refuse(instance, "The step must be positive.");
-    if (!(fabs(from - run->time) <= 1e-6 * (fabs(from) + length))) {
+    if (!(fabs(from - run->time) <= 1e-6 * (fabs(from - run->start) + length) + slack)) {
         return refuse(instance, "A step must start where the last one ended.");
     }
     if (!apply_changes(instance)) return false;
