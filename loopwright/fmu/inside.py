@@ -66,7 +66,8 @@ class FMUOutputs(Block):
         for each, value in zip(
             interface_of(self.file).parameters, self.given.values(), strict=True
         ):
-            if np.squeeze(value).shape != tuple(n for n in each.shape if n > 1):
+            fits = np.squeeze(value).shape == tuple(n for n in each.shape if n > 1)
+            if not fits and self.reading == 0:  # One message is enough.
                 wanted, found = _in_words(each.shape), _in_words(value.shape)
                 raise ModelError(f"{quoted(each.name)} takes {wanted}, not {found}")
 

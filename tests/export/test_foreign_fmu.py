@@ -125,7 +125,7 @@ def test_elements_go_by_their_indices_and_a_matrix_by_its_rows(file):
     simulator = lw.Simulator(model_of(file, A=[[10, 100], [7, 0]]))
     assert simulator.run()["w"][0] == 10 * 3 + 100 * 5 + 7000
     for wrong in ([1, 2, 3, 4], [[1, 2, 3], [4, 5, 6]], [[1, 2], [3, 4], [5, 6]], 1):
-        (problem, *_) = lw.check(model_of(file, A=wrong)).problems
+        (problem,) = lw.check(model_of(file, A=wrong)).problems
         assert re.search(r"'plant.*'A' takes 2 rows of 2 numbers", str(problem))
 
 
