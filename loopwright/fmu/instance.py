@@ -93,7 +93,7 @@ class Instance:
         fmu, ends = self._fmu, ctypes.c_bool()
         try:
             if self._is_3:  # FMPy's `doStep` would drop what comes beside a Discard.
-                answers = (ctypes.c_bool(), ends, ctypes.c_bool(), ctypes.c_double())
+                answers: list[Any] = [ctypes.c_bool(), ends, ctypes.c_bool(), ctypes.c_double()]
                 fmu.fmi3DoStep(fmu.component, time, length, True, *map(ctypes.byref, answers))
             else:
                 fmu.doStep(time, length)
