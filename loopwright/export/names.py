@@ -30,10 +30,11 @@ _MACRO_LIKE = re.compile(
     r"|(U?INT[0-9A-Z_]*|RAND|MB_CUR|TMP|FOPEN|FILENAME|SIZE|WCHAR|WINT|PTRDIFF)_(MAX|MIN|WIDTH)"
     r"|L_tmpnam|L_ctermid|P_tmpdir"
 )
+# Headers and devices, and the letters that would give macros such as X_OK.
 _HEADERS = """
     assert complex ctype endian errno features fenv float inttypes iso646 limits locale math setjmp
     signal stdarg stdbool stddef stdint stdio stdlib string strings tgmath time wchar wctype alloca
-    aux con nul prn fmi2 fmi3 fmu replay
+    aux con nul prn fmi2 fmi3 fmu replay unistd f r w x
 """
 _RESERVED = {*_KEYWORDS.split(), *_MACROS.split()}
 _LIBM = (*UFUNCS, "fabs")
