@@ -8,10 +8,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from loopwright.limits import Allowance
+
 if TYPE_CHECKING:
     from loopwright.running.result import Result
 
 _MOST_SHOWN = 12
+
+SUGGESTIONS = Allowance(50)
+"""Each takes a search of all known names, so a stage makes them for its first faults only."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +91,8 @@ def quoted(value: object) -> str:
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or the choices."""
+    if not SUGGESTIONS.covers(1):
+        return ""
     by_folded = {candidate.casefold(): candidate for candidate in known}
     folded = name.casefold()[:100]
     alike = [candidate for candidate in by_folded if candidate[:1] == folded[:1]]

@@ -4,6 +4,8 @@ import numpy as np
 
 from loopwright import Block, Formula, Icon, ModelError, Names, Number, Signal, Text
 
+_MOST_INPUTS = 100_000
+
 
 class _Arithmetic(Block):
     category = "Arithmetic"
@@ -30,7 +32,7 @@ class Sum(_Arithmetic):
     signs: Text = Text('One + or - an input, such as "+-".', example="+-")
 
     def input_names(self) -> tuple[str, ...]:
-        return self.numbered_inputs(len(self.signs))
+        return self.numbered_inputs(min(len(self.signs), _MOST_INPUTS))
 
     def check(self) -> None:
         _require_symbols(self.signs, "+-", "signs")
@@ -51,7 +53,7 @@ class Product(_Arithmetic):
     ops: Text = Text('One * or / an input, such as "*/".', example="**")
 
     def input_names(self) -> tuple[str, ...]:
-        return self.numbered_inputs(len(self.ops))
+        return self.numbered_inputs(min(len(self.ops), _MOST_INPUTS))
 
     def check(self) -> None:
         _require_symbols(self.ops, "*/", "ops")
@@ -106,6 +108,8 @@ class Expression(_Arithmetic):
 
 
 def _require_symbols(text: str, allowed: str, key: str) -> None:
+    if len(text) > _MOST_INPUTS:
+        raise ModelError(f"has {len(text):,} characters; the limit is {_MOST_INPUTS:,}", key=key)
     if not text or set(text) - set(allowed):
         message = f"must be one {allowed[0]} or {allowed[1]} for each input, not {text[:40]!r}"
         raise ModelError(message, key=key)

@@ -6,6 +6,15 @@ import numpy as np
 
 from loopwright import Block, ModelError
 
+WIDEST_SIGNAL = 100_000
+
+
+def require_at_most(block: Block, most: int, *keys: str) -> None:
+    """Refuse lists that are too long to work through. One left out is skipped."""
+    for key in keys:
+        if (value := getattr(block, key)) is not None and value.size > most:
+            raise ModelError(f"has {value.size:,} numbers; the limit is {most:,}", key=key)
+
 
 def require_order(block: Block, *keys: str) -> None:
     """Refuse parameters that do not rise, or stay level, in this order. One left out is skipped."""
@@ -14,6 +23,9 @@ def require_order(block: Block, *keys: str) -> None:
         if low.size != high.size and 1 not in (low.size, high.size):
             message = f"has {low.size} numbers, but {high_key} has {high.size}"
             raise ModelError(message, key=low_key)
+        low, high = np.broadcast_arrays(np.ravel(low), np.ravel(high))
         if np.any(low > high):
-            message = f"must not exceed {high_key}, but {low.tolist()} > {high.tolist()}"
+            k = int(np.argmax(low > high))
+            place = f" in element [{k}]" if low.size > 1 else ""
+            message = f"must not exceed {high_key}, but {low[k]} > {high[k]}{place}"
             raise ModelError(message, key=low_key)

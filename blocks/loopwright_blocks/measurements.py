@@ -15,18 +15,23 @@ import numpy as np
 
 from loopwright import ModelError, Signal
 
+_LARGEST_FILE = 500_000_000
 _LINES_SEARCHED = 200
+_LONGEST_HEADING = 200
+_MOST_FILLED_IN = 1_000_000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_NOT_FOR_FILES = ("idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape")
 _NUMBER = re.compile(r"[-+]?(?:\d(?:[\d.,']| \d{3}(?!\d))*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _QUANTITY = re.compile(
-    r"(?im)^[^\w\n]*(?:\d[\d.,' ]*(?:e[-+]?\d+)?[^\d\n]{0,5}|nan|inf|infinity) *$"
+    r"(?im)^[^\w\n]*(?:\d[\d.,' ]*+(?:e[-+]?\d+)?[^\d\n]{0,5}|nan|inf|infinity) *$"
 )
 """A cell that is meant as a number, even if it cannot be read as one, such as "12 V"."""
 _DATE = re.compile(r"(?m)^ *\d\d?\.\d\d?\.\d{2,4} *$")
+_SUMMARY = re.compile(r"(?i) *(?:(?:grand )?totals?|sum|mean|average):? *")
 _SECONDS = {
     spelling: count
     for spellings, count in {
@@ -60,13 +65,16 @@ def read_measurements(
         status = path.stat()
         if not path.is_file():
             raise ModelError("is not a regular file")
+        if status.st_size > _LARGEST_FILE:
+            raise ModelError(f"it is larger than the limit of {_LARGEST_FILE // 10**6} MB")
         return _read(
             path, (status.st_mtime_ns, status.st_size), time_column, column, decimal, encoding
         )
     except ModelError as error:
         (problem,) = error.problems
-        raise ModelError(f"{path.name}: {problem.message}", key=problem.key or "file") from None
-    except (OSError, ValueError, csv.Error) as error:
+        name = path.name if path.name.isprintable() else repr(path.name)
+        raise ModelError(f"{name}: {problem.message}", key=problem.key or "file") from None
+    except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise ModelError(f"cannot read {str(path)!r}: {reason}", key="file") from None
 
@@ -84,13 +92,13 @@ def _read(
     columns = {k: _tidied("\n".join(each)) for k, each in zip(wanted, cells, strict=True)}
     if not column:
         wanted = [time, *([k for k in others if _is_signal(shape, k, columns[k])] or others)]
-    names = [repr(shape.headings[0][k]) if shape.headings else f"column {k + 1}" for k in wanted]
+    names = [_name(shape, k) for k in wanted]
     joined = [columns[k] for k in wanted]
     mark = {"point": ".", "comma": ","}.get(decimal) or _decimal_mark("\n".join(joined), shape)
     table = np.array(
         [_numbers(each, mark, lines, name) for each, name in zip(joined, names, strict=True)]
     )
-    if len(backwards := np.flatnonzero(np.diff(table[0]) < 0)):
+    if len(backwards := np.flatnonzero(table[0, 1:] < table[0, :-1])):
         k = backwards[0]
         raise ModelError(
             f"the time goes backwards in row {lines[k + 1]}, "
@@ -99,6 +107,15 @@ def _read(
     table[0] /= _per_second(shape, time)
     table.flags.writeable = False
     return table
+
+
+def _name(shape: _Shape, column: int) -> str:
+    named = (_quoted(row[column]) for row in shape.headings if row[column].strip())
+    return next(named, f"column {column + 1}")
+
+
+def _quoted(text: str) -> str:
+    return repr(text if len(text) <= 40 else text[:40] + "…")
 
 
 def _is_signal(shape: _Shape, column: int, cells: str) -> bool:
@@ -114,21 +131,33 @@ def _is_signal(shape: _Shape, column: int, cells: str) -> bool:
 def _decoded(data: bytes, encoding: str) -> str:
     """Numbers read the same in every code page, so a wrong one can only garble a heading."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "")
-    if not marked and 0 in data[:200]:
-        marked = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    # In UTF-16 every other byte of a number is 0. A logger's padding has no such pattern.
+    head = data[:2000]
+    lopsided = head[::2].count(0) - head[1::2].count(0)
+    if not marked and abs(lopsided) > len(head) / 8:
+        marked = "utf-16-be" if lopsided > 0 else "utf-16-le"
     try:
+        if encoding and codecs.lookup(encoding).name in _NOT_FOR_FILES:
+            raise LookupError
         text = data.decode(encoding or marked or "utf-8")
-    except LookupError:
-        raise ModelError(f"there is no encoding {encoding!r}", key="encoding") from None
-    except UnicodeDecodeError:
+    except UnicodeError:
         if encoding or marked:
             raise ModelError(f"it is not {encoding or marked} text", key="encoding") from None
         text = data.decode("cp1252", errors="replace")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    except (LookupError, ValueError):
+        raise ModelError(f"there is no encoding {_quoted(encoding)}", key="encoding") from None
+    return text.lstrip("\ufeff").rstrip("\x1a\x00")
 
 
 def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
-    return csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    done = 0
+    try:
+        for row in reader:
+            yield row
+            done += 1
+    except csv.Error:
+        raise ModelError(f"a cell in row {done + 1} has no end; is a quote left open?") from None
 
 
 def _tidied(text: str) -> str:
@@ -151,19 +180,36 @@ def _shape_of(text: str) -> _Shape:
         for skipped, row in enumerate(rows):
             numbers = sum(map(_is_number, row))
             if len(row) > 1 and numbers > (row[0].strip() != "" and not _is_number(row[0])):
-                if len(above) > 1 and _is_spoilt_data(above[-1][1], above[-2][1]):
+                if above and _is_spoilt_data(*(each for _, each in above[:-3:-1])):
                     skipped, _ = above.pop()
-                width = _filled(above[-1][1]) if above and _filled(above[-1][1]) > 1 else 0
-                headings = [each for _, each in above[:-3:-1] if width and _filled(each) == width]
-                if width or _filled(row) > 1:
-                    return _Shape(delimiter, headings, skipped, width or _filled(row))
+                headings = _headings(row, [each for _, each in above[:-3:-1]])
+                if headings or _filled(row) > 1:
+                    width = max(map(_filled, headings or [row]))
+                    return _Shape(delimiter, headings, skipped, width)
             if _filled(row):
                 above.append((skipped, row))
-    raise ModelError("it has no rows of a time and a value, parted by commas, semicolons or tabs")
+    raise ModelError(
+        "it has no rows of a time and a value: plain numbers, parted by commas, semicolons or tabs"
+    )
 
 
-def _is_spoilt_data(row: list[str], before: list[str]) -> bool:
-    """Whether what stands where the heading should is a first row of data with a bad time."""
+def _headings(data: list[str], above: list[list[str]]) -> list[list[str]]:
+    """Those of the two rows above the data that name its columns or their units."""
+    widths = [_filled(row) for row in above]
+    if len(above) == 2 and widths[0] < _filled(data) <= widths[1] <= len(data):
+        # A row of units stops short if the last columns have none.
+        above, widths = [above[0] + [""] * widths[1], above[1]], [widths[1]] * 2
+    return [
+        [cell[:_LONGEST_HEADING] for cell in row]
+        for row, width in zip(above, widths, strict=True)
+        if width == widths[0] > 1
+    ]
+
+
+def _is_spoilt_data(row: list[str], before: Sequence[str] = ()) -> bool:
+    """Whether what stands where the heading should is a first row of data with a bad cell."""
+    if len(row) > 1 and _filled(row) == 1 and _is_number(row[0]):
+        return True
     return (
         _filled(row) == _filled(before)
         and any(map(_is_number, row))
@@ -196,16 +242,17 @@ def _find(shape: _Shape, name: str, key: str) -> int:
     found = _matching(shape, name)
     if len(found) > 1:
         raise ModelError(
-            f"columns {found[0] + 1} and {found[1] + 1} are both called {name!r}; give a number",
+            f"columns {found[0] + 1} and {found[1] + 1} are both called {_quoted(name)}; "
+            "give a number",
             key=key,
         )
     if found:
         return found[0]
-    if name.isdecimal() and 1 <= int(name) <= shape.width:
+    if name.isdecimal() and len(name) < 10 and 1 <= int(name) <= shape.width:
         return int(name) - 1
-    headings = ", ".join(map(repr, shape.headings[-1][:20])) if shape.headings else "no headings"
+    headings = ", ".join(map(_quoted, shape.headings[-1][:20])) if shape.headings else "no headings"
     hint = "" if name.isascii() and headings.isascii() else "; if they look wrong, set `encoding`"
-    raise ModelError(f"there is no column {name!r}; it has {headings}{hint}", key=key)
+    raise ModelError(f"there is no column {_quoted(name)}; it has {headings}{hint}", key=key)
 
 
 def _time_column(shape: _Shape) -> int:
@@ -228,23 +275,29 @@ def _cells(text: str, shape: _Shape, wanted: list[int]) -> tuple[list[int], list
     """The number of each row of data, and the cells of each wanted column."""
     lines, cells = list[int](), [list[str]() for _ in wanted]
     pickers = [(k, each.append) for k, each in zip(wanted, cells, strict=True)]
+    spare, previous, last = len(text), "", [""]
     for line, row in itertools.islice(
         enumerate(_rows(text, shape.delimiter), 1), shape.skipped, None
     ):
         if len(row) != shape.width or not row[0].strip():
             if not _filled(row):
                 continue
-            if _filled(row) > shape.width:
+            # Short rows are filled up, but not to a table far larger than the file.
+            spare -= max(0, shape.width - len(row))
+            if _filled(row) > shape.width or spare < -_MOST_FILLED_IN:
                 hint = "; decimal commas need semicolons or tabs between cells" * (
-                    shape.delimiter == ","
+                    shape.delimiter == "," and _filled(row) > shape.width
                 )
                 raise ModelError(
                     f"row {line} has {_filled(row)} cells where {shape.width} are expected{hint}"
                 )
             row += [""] * shape.width
         lines.append(line)
+        previous, last = last[0], row
         for k, append in pickers:
             append(row[k].replace("\n", " "))
+    if _SUMMARY.fullmatch(last[0]) and not _SUMMARY.fullmatch(previous):
+        raise ModelError(f"row {lines[-1]} is a summary ({last[0]!r}), not a sample; delete it")
     return lines, cells
 
 

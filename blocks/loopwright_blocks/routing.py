@@ -3,6 +3,7 @@
 import numpy as np
 
 from loopwright import Block, Icon, ModelError, Number, OptionalNumber, Signal
+from loopwright_blocks.checks import WIDEST_SIGNAL, require_at_most
 
 
 class Mux(Block):
@@ -32,6 +33,8 @@ class Demux(Block):
     def check(self) -> None:
         if self.widths is not None and np.any(self.widths % 1):
             raise ModelError("must be whole numbers", key="widths")
+        if self.widths is not None and np.sum(self.widths) > WIDEST_SIGNAL:
+            raise ModelError(f"add up to more than the limit of {WIDEST_SIGNAL:,}", key="widths")
 
     def output(self, u: Signal) -> tuple[Signal, ...]:
         if self.widths is None:
@@ -55,13 +58,14 @@ class Selector(Block):
     indices: Number = Number("The elements, counted from 0.", at_least=0, example=[0])
 
     def check(self) -> None:
+        require_at_most(self, WIDEST_SIGNAL, "indices")
         if np.any(self.indices % 1):
             raise ModelError("must be whole numbers", key="indices")
 
     def output(self, u: Signal) -> list[Signal]:
         try:
             return [u[int(index)] for index in np.ravel(self.indices)]
-        except IndexError:
+        except (IndexError, OverflowError):
             raise ModelError(f"reach past the input's width of {len(u)}", key="indices") from None
 
     def icon(self) -> Icon:

@@ -7,6 +7,9 @@ import numpy as np
 from loopwright import Block, Icon, ModelError, Number, Signal, Text
 from loopwright_blocks.checks import require_order
 
+# Beyond this, binomial coefficients overflow.
+_HIGHEST_ORDER = 1000
+
 
 class _SlidingMode(Block):
     category = "Sliding mode"
@@ -46,6 +49,9 @@ class SlidingSurface(_SlidingMode):
 
     def output(self, error: Signal) -> tuple[Signal, Signal]:
         n = len(error)
+        if n > _HIGHEST_ORDER:
+            message = f"the error's width is the order, at most {_HIGHEST_ORDER:,}, not {n:,}"
+            raise ModelError(message, key="inputs")
         weights = np.stack([float(comb(n - 1, i)) * self.lam ** (n - 1 - i) for i in range(n)])
         s, drift = np.sum(weights * error), np.sum(weights[:-1] * error[1:])
         return np.atleast_1d(s), np.atleast_1d(drift)

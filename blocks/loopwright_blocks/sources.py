@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from loopwright import Block, Icon, ModelError, Number, Signal, Text
-from loopwright_blocks.checks import require_order
+from loopwright_blocks.checks import WIDEST_SIGNAL, require_at_most, require_order
 from loopwright_blocks.sequences import just_after
 
 
@@ -132,6 +132,7 @@ class Noise(_Source):
     _MODULI = 4294967087.0, 4294944443.0
 
     def check(self) -> None:
+        require_at_most(self, WIDEST_SIGNAL // 6, "seed")
         if np.any(self.seed % 1):
             raise ModelError("must be a whole number", key="seed")
 

@@ -4,6 +4,8 @@ import numpy as np
 
 from loopwright import Block, Icon, ModelError, Number, Signal
 
+_LARGEST_MATRIX = 10_000_000
+
 
 class _Matrices(Block):
     A: Number = Number("The state matrix, n by n.", shape="matrix", example=[[0, 1], [-1, -1]])
@@ -20,6 +22,11 @@ class _Matrices(Block):
         b = self.B if self.B.ndim == 2 else self.B.reshape((1, -1) if n == 1 else (-1, 1))
         c = self.C if self.C.ndim == 2 else self.C.reshape((-1, 1) if n == 1 else (1, -1))
         shape, d = (len(c), b.shape[1]), self.D
+        if shape[0] * shape[1] > _LARGEST_MATRIX:
+            message = (
+                f"would be {shape[0]:,} by {shape[1]:,}; the limit is {_LARGEST_MATRIX:,} numbers"
+            )
+            raise ModelError(message, key="D")
         if not d.ndim and not d:
             d = np.zeros(shape)
         elif d.ndim < 2 and 1 in shape and d.size == max(shape):

@@ -5,7 +5,10 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from loopwright import Block, Icon, Integer, ModelError, Number, OptionalNumber, Signal, Text
+from loopwright_blocks.checks import WIDEST_SIGNAL, require_at_most
 from loopwright_blocks.polynomials import spelt, trimmed
+
+_MOST_ROOTS = 1000
 
 
 class _Rational(Block):
@@ -56,6 +59,7 @@ class _Ratio(_Rational):
         return trimmed(self.num), trimmed(self.den)
 
     def check(self) -> None:
+        require_at_most(self, WIDEST_SIGNAL, "num", "den")
         num, den = self.polynomials()
         if not den.any():
             raise ModelError("must not be all zeros", key="den")
@@ -109,6 +113,9 @@ class ZeroPoleGain(_Designed):
     zeros: OptionalNumber = OptionalNumber("The zeros.", default=None, shape="matrix", unit="rad/s")
     poles: Number = Number("The poles.", shape="matrix", unit="rad/s", example=[-1, -2])
     gain: Number = Number("The leading factor.", shape="scalar", default=1)
+
+    def check(self) -> None:
+        require_at_most(self, _MOST_ROOTS, "zeros", "poles")
 
     def derive(self) -> dict[str, Signal]:
         num, den = (self._with_roots(key) for key in ("zeros", "poles"))

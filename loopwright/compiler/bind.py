@@ -23,9 +23,10 @@ from loopwright.compiler.scopes import (
     evaluate_all,
     same,
 )
-from loopwright.errors import ModelError, Problem, placed, quoted, refuse, suggestion
+from loopwright.errors import SUGGESTIONS, ModelError, Problem, placed, quoted, refuse, suggestion
 from loopwright.expressions.parser import normal
 from loopwright.expressions.settings import Value, names_in, plain, seconds
+from loopwright.expressions.sizes import ELEMENTS, count_elements
 from loopwright.model.block import only_continuous
 from loopwright.model.parameters import BoundFormula
 
@@ -80,6 +81,8 @@ class Bound:
         )
 
 
+@SUGGESTIONS.renewed()
+@ELEMENTS.renewed()
 def bind(
     flat: Flat, changes: Mapping[str, Any], problems: list[Problem], before: Bound | None = None
 ) -> Bound:
@@ -114,6 +117,8 @@ def fault_in(instance: Instance, error: Exception) -> list[Problem]:
     """The problems for an exception from a block's own code."""
     if isinstance(error.__cause__, ModelError):  # NumPy wraps what a conversion raises.
         error = error.__cause__
+    if isinstance(error, MemoryError):
+        error = ModelError("its settings and widths ask for more memory than there is")
     if not isinstance(error, ModelError):
         error = ModelError(f"{instance.block.type_name} raised {type(error).__name__}: {error}")
     return placed(error, file=instance.file, block=instance.path)
@@ -204,6 +209,7 @@ def _bind_block(
             bound.check()
             if derived := bound.derive():
                 values["derived"] = {key: np.asarray(a, dtype=float) for key, a in derived.items()}
+                count_elements(sum(array.size for array in values["derived"].values()))
         if bound.input_names() != block.input_names():
             raise ModelError("a run cannot change a block's ports")
     except AlreadyReportedError:

@@ -6,14 +6,14 @@ A subsystem's Inports and Outports stay in the list as blocks that pass their si
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from loopwright.compiler.hierarchy import Level, open_hierarchy
 from loopwright.compiler.scopes import Definition, Scope
-from loopwright.errors import ModelError, Problem, placed, quoted, suggestion
+from loopwright.errors import SUGGESTIONS, ModelError, Problem, placed, quoted, suggestion
 from loopwright.expressions.parser import normal
 from loopwright.expressions.settings import plain
 from loopwright.model.block import Block
@@ -31,6 +31,7 @@ from loopwright.model.structural import (
 from loopwright.model.wire import Wire, check_block_name
 
 NO_PERIOD = "an offset needs a period"
+_MOST_FAULTY_INPUTS = 100
 _NO_STEP = "must be given, because the FMU suggests no communication step"
 
 
@@ -82,6 +83,11 @@ class Instance:
         """Its sources, and then its gates."""
         return [*self.sources, *(Source(gate, 0, None, "") for gate in self.gates)]
 
+    def need(self, port: int) -> Source | None:
+        """One of its `needs`."""
+        gate = port - len(self.sources)
+        return self.sources[port] if gate < 0 else Source(self.gates[gate], 0, None, "")
+
     @property
     def is_top_level(self) -> bool:
         """Whether it is in no subsystem."""
@@ -122,18 +128,21 @@ class Flat:
             raise ModelError(f"there is no block {quoted(wire.block)}{hint}")
         path = prefix + wire.block
         if wire.block in level.inner:
-            ports = ports_of(level.inner[wire.block].blocks, Outport)
-            return Source(self.index[f"{path}/{ports[_port(wire, ports)]}"], 0, wire.index, text)
+            outport = _port(wire, level.inner[wire.block].outports)
+            return Source(self.index[f"{path}/{outport}"], 0, wire.index, text)
         if isinstance(block, Subsystem | Placeholder):
             return None
         if block.numbered_outputs:
             number = re.fullmatch(r"y([0-9]{1,9})", wire.port or "y0")
-            port = int(number[1]) if number else _port(wire, ("y0", "y1", "…"))
+            if number is None:
+                raise _no_output(wire, ("y0", "y1", "…"))
+            port = int(number[1])
         else:
-            port = _port(wire, block.output_ports)
+            port = block.output_ports.index(_port(wire, block.output_ports))
         return Source(self.index[path], port, wire.index, text)
 
 
+@SUGGESTIONS.renewed()
 def flatten(diagram: Diagram, problems: list[Problem]) -> Flat:
     """Open the subsystems and follow the wires."""
     simulation = replace(diagram.simulation, **plain(vars(diagram.simulation)))
@@ -148,13 +157,17 @@ def flatten(diagram: Diagram, problems: list[Problem]) -> Flat:
     return flat
 
 
-def _port(wire: Wire, ports: tuple[str, ...]) -> int:
+def _port(wire: Wire, ports: Collection[str]) -> str:
     if not ports:
         raise ModelError(f"{quoted(wire.block)} has no output")
     if wire.port is not None and wire.port not in ports:
-        hint = suggestion(wire.port, ports)
-        raise ModelError(f"{quoted(wire.block)} has no output {quoted(wire.port)}{hint}")
-    return 0 if wire.port is None else ports.index(wire.port)
+        raise _no_output(wire, ports)
+    return next(iter(ports)) if wire.port is None else wire.port
+
+
+def _no_output(wire: Wire, ports: Collection[str]) -> ModelError:
+    hint = suggestion(wire.port or "", ports)
+    return ModelError(f"{quoted(wire.block)} has no output {quoted(wire.port)}{hint}")
 
 
 class _Walker:
@@ -260,12 +273,16 @@ class _Walker:
                 faults.append(error.problems[0].message)
                 receiver.wired = False
             receiver.sources.append(source)
+            if len(faults) >= _MOST_FAULTY_INPUTS and source is None and name not in level.inner:
+                receiver.wired = False
+                break
         self._problems += [Problem(fault, level.file, path, "inputs") for fault in faults]
 
 
 def _surplus(block: Block, ports: tuple[str, ...]) -> list[str]:
     if isinstance(block.inputs, Mapping):
-        unknown = [port for port in block.inputs if port not in ports]
+        known = set(ports)
+        unknown = [port for port in block.inputs if port not in known]
         return [f"there is no input {quoted(port)}{suggestion(port, ports)}" for port in unknown]
     if any(block.inputs[len(ports) :]):
         has = "1 input" if len(ports) == 1 else f"{len(ports) or 'no'} inputs"

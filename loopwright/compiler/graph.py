@@ -74,6 +74,13 @@ _LEVEL_AT_LEAST = {
 _CHECKED = ("signal", "time", "input", "state", "hold", "unknown")
 
 
+class TooLargeError(ModelError):
+    """A diagram has used up its operations, so there is no going on to other blocks."""
+
+    def __init__(self) -> None:
+        super().__init__(f"the diagram needs more than {limits.OPERATIONS:,} operations")
+
+
 class Node(NamedTuple):
     """One operation."""
 
@@ -220,7 +227,7 @@ class Graph:
         if found == count:
             if count >= limits.OPERATIONS:
                 del self._known[key]
-                raise ModelError(f"the diagram needs more than {limits.OPERATIONS:,} operations")
+                raise TooLargeError
             self.nodes.append(node)
             self.levels.append(level)
             self.owners.append(self.owner)

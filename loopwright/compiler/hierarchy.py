@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from loopwright.files.reader import load
 from loopwright.fmu.inside import inside_of
 from loopwright.model.block import Block
 from loopwright.model.diagram import Diagram
-from loopwright.model.structural import FMU, Subsystem
+from loopwright.model.structural import FMU, Outport, Subsystem, ports_of
 
 
 @dataclass
@@ -30,6 +31,13 @@ class Level:
     """An FMU's communication step, for where none is given."""
     size: int = 0
     depth: int = 0
+    characters: int = 0
+    """About how long the settings from subsystem files are, counting each use of a file."""
+
+    @cached_property
+    def outports(self) -> dict[str, None]:
+        """The names of its outputs, in order."""
+        return dict.fromkeys(ports_of(self.blocks, Outport))
 
 
 class _BeyondLimitError(ModelError):
@@ -53,6 +61,7 @@ class _Opener:
         self._linked = linked
         self._problems = problems
         self._files: dict[Path, Level] = {}
+        self._unreadable: dict[Path, str] = {}
 
     def fill(self, level: Level, prefix: str, including: tuple[Path, ...], depth: int) -> Level:
         level.size = len(level.blocks)
@@ -72,11 +81,18 @@ class _Opener:
                 continue
             level.inner[name] = inner
             level.size += inner.size
+            level.characters += inner.characters
             level.depth = max(level.depth, inner.depth + 1)
             if depth + level.depth > limits.NESTING:
                 raise _BeyondLimitError(too_deep, **place)
         if level.size > limits.BLOCKS:
             message = f"the diagram has more than {limits.BLOCKS:,} blocks, with its subsystems"
+            raise _BeyondLimitError(message, file=level.file)
+        if level.characters > limits.INCLUDED_CHARACTERS:
+            message = (
+                f"its subsystem files hold more than {limits.INCLUDED_CHARACTERS:,} characters "
+                "of settings, counting each use of a file"
+            )
             raise _BeyondLimitError(message, file=level.file)
         return level
 
@@ -97,10 +113,26 @@ class _Opener:
             chain = " → ".join(each.name for each in (*including[including.index(key) :], key))
             raise ModelError(f"the file includes itself: {chain}", key="file")
         if key not in self._files:
-            diagram = self._linked.get(key) or _read(path)
+            diagram = self._linked.get(key) or self._read_once(path, key)
             level = Level(diagram.blocks, path, diagram.parameters)
+            level.characters = _characters(diagram.parameters, diagram.blocks)
             self._files[key] = self.fill(level, prefix, (*including, key), depth)
         return self._files[key]
+
+    def _read_once(self, path: Path, key: Path) -> Diagram:
+        if key not in self._unreadable:
+            try:
+                return _read(path)
+            except ModelError as error:
+                self._unreadable[key] = error.problems[0].message
+        raise ModelError(self._unreadable[key], key="file")
+
+
+def _characters(settings: Mapping[str, Any], blocks: Mapping[str, Block]) -> int:
+    return len(repr(settings)) + sum(
+        _characters(block._settings, block.blocks if isinstance(block, Subsystem) else {})
+        for block in blocks.values()
+    )
 
 
 def _read(path: Path) -> Diagram:

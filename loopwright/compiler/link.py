@@ -169,7 +169,7 @@ class _Linker:
             if len(group) > 1 or rest.has_edge(node, node)
         }:
             cuts.append(next(node for node in walk if node in cyclic))
-            rest = rest.subgraph(cyclic - {cuts[-1]}).copy()
+            rest.remove_nodes_from([cuts[-1], *(node for node in rest if node not in cyclic)])
             if len(cuts) > limits.LOOP_UNKNOWNS:
                 break
         return cuts
@@ -217,7 +217,7 @@ class _Linker:
             return operands
         block, port, element = detail
         instance = self._instances[block]
-        source = (instance.needs if instance.gates else instance.sources)[port]
+        source = instance.need(port)
         equations = source and self._traced.equations[source.block]
         try:
             return (selected(source, equations.outputs)[element],) if source and equations else ()

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from loopwright.compiler.bind import Bound
 from loopwright.compiler.equations import Equations
 from loopwright.compiler.flatten import Flat
+from loopwright.compiler.graph import TooLargeError
 from loopwright.compiler.link import Linked, link
 from loopwright.compiler.rates import Rates, infer_rates
 from loopwright.compiler.system import Halt, Place, Port, Remembered, State, System
-from loopwright.compiler.trace import selected, trace
-from loopwright.errors import ModelError, Problem, quoted
+from loopwright.compiler.trace import Traced, selected, trace
+from loopwright.errors import ModelError, Problem, placed, quoted
 from loopwright.model.structural import Inport, Outport, Scope
 
 
@@ -44,7 +45,11 @@ class Analysed:
 
 def analyse(flat: Flat, bound: Bound, problems: list[Problem]) -> Analysed:
     """Trace, link and find the rates, going on past faults so that all are listed."""
-    linked = link(flat, bound, trace(flat, bound, problems), problems)
+    try:
+        linked = link(flat, bound, trace(flat, bound, problems), problems)
+    except TooLargeError as error:
+        problems += placed(error, file=flat.file)
+        linked = link(flat, bound, Traced.nothing(flat, bound), problems)
     rates = infer_rates(flat, bound, linked, problems)
     for instance in flat.instances:
         if instance.path == "time" and isinstance(instance.block, Outport | Scope):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
 from typing import Any
 
@@ -12,7 +12,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import NDArray
 
 from loopwright import limits
-from loopwright.compiler.graph import CONSTANT, PER_RUN, UFUNCS, Graph
+from loopwright.compiler.graph import CONSTANT, PER_RUN, UFUNCS, Graph, TooLargeError
 from loopwright.errors import ModelError
 
 _OPS = {ufunc: op for op, ufunc in UFUNCS.items()}
@@ -31,6 +31,13 @@ class Tape(Graph):
         self.guessing = False
         """Set while a loop's widths are unsettled: a width of 1 then stands for any width."""
         self.guessed = False
+        self._asked = 0
+
+    def reserve(self, count: int) -> None:
+        """Refuse operations ahead of making them. Those that prove to be repeats cost time too."""
+        self._asked += count
+        if len(self.nodes) + count > limits.OPERATIONS or self._asked > 2 * limits.OPERATIONS:
+            raise TooLargeError
 
     def lift(self, value: Any) -> Symbolic:
         """A number, array or list as a symbolic value."""
@@ -46,11 +53,13 @@ class Tape(Graph):
         if value is None or np.iscomplexobj(value):
             raise ModelError(f"a signal holds real numbers, not {value!r}")
         numbers = np.asarray(value, dtype=float)
+        self.reserve(numbers.size)
         nodes = [self.constant(number) for number in numbers.ravel().tolist()]
         return Symbolic(self, np.array(nodes, dtype=np.intp).reshape(numbers.shape))
 
-    def leaves(self, op: str, details: list[Any]) -> Symbolic:
+    def leaves(self, op: str, details: Sequence[Any]) -> Symbolic:
         """A vector of nodes that have no operands."""
+        self.reserve(len(details))
         return Symbolic(self, np.array([self.node(op, (), each) for each in details], np.intp))
 
     def apply(self, op: str, *operands: Any) -> Symbolic:
@@ -61,6 +70,7 @@ class Tape(Graph):
             return Symbolic(self, np.array(node, ndmin=max([array.ndim for array in arrays])))
         if any(array.shape != arrays[0].shape for array in arrays):
             arrays = list(_broadcast(arrays))
+        self.reserve(arrays[0].size)
         rows = zip(*(array.ravel().tolist() for array in arrays), strict=True)
         nodes = np.array([self.node(op, row) for row in rows], dtype=np.intp)
         return Symbolic(self, nodes.reshape(arrays[0].shape))
@@ -219,7 +229,7 @@ class Table(Symbolic):
     @property
     def nodes(self) -> NDArray[np.intp]:  # type: ignore[override]
         if self._nodes is None:
-            slots = list(range(self._slot, self._slot + self.size))
+            slots = range(self._slot, self._slot + self.size)
             self._nodes = self.tape.leaves("parameter", slots).nodes.reshape(self._shape)
             self._original = self._nodes.copy()
         return self._nodes
@@ -264,8 +274,6 @@ def _untraceable(name: str) -> ModelError:
 
 def _broadcast(arrays: list[NDArray[np.intp]]) -> tuple[NDArray[np.intp], ...]:
     try:
-        if np.broadcast(*arrays).size > limits.OPERATIONS:
-            raise ModelError(f"the diagram needs more than {limits.OPERATIONS:,} operations")
         return np.broadcast_arrays(*arrays)
     except ValueError:
         sizes = dict.fromkeys("×".join(map(str, each.shape)) for each in arrays if each.size != 1)
@@ -277,6 +285,9 @@ def _reduction(op: str) -> Callable[..., Any]:
         rows = x.nodes.ravel() if axis is None else np.moveaxis(x.nodes, axis, 0)
         if not len(rows) and op in ("add", "mul"):
             return x.tape.lift(np.full(rows.shape[1:], float(op == "mul")))
+        if rows.ndim == 1:
+            x.tape.reserve(len(rows))
+            return Symbolic(x.tape, reduce(lambda *pair: x.tape.node(op, pair), rows.tolist()))
         return reduce(partial(x.tape.apply, op), Symbolic(x.tape, rows.copy()))
 
     return fold

@@ -14,17 +14,21 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
+from loopwright import limits
 from loopwright.compiler.bind import Bound, fault_in
 from loopwright.compiler.equations import Equations, Vector
 from loopwright.compiler.flatten import Flat, Source
 from loopwright.compiler.gating import Gate
+from loopwright.compiler.graph import TooLargeError
 from loopwright.compiler.symbolic import Symbolic, Tape
 from loopwright.compiler.tracing import symbolic_block, trace_block
-from loopwright.errors import ModelError, Problem, quoted
+from loopwright.errors import SUGGESTIONS, ModelError, Problem, quoted
 from loopwright.model.block import Block, defines
 from loopwright.model.structural import Inport, Outport, Scope, Trigger
 
 _MOST_RETRACES = 20
+# A width that multiplies on each round would be huge long before the last retrace.
+_MOST_LEAPS, _LEAP = 6, 1.5
 _WIDEST_TRIED, _LARGEST_SEARCHED = 12, 100
 
 
@@ -37,18 +41,39 @@ class Traced:
     order: list[int]
     """The blocks, with sources ahead of what they feed as far as loops allow."""
 
+    @classmethod
+    def nothing(cls, flat: Flat, bound: Bound) -> Traced:
+        """What is known of a diagram that is too large to go through."""
+        return cls(Tape(bound.parameters), [None] * len(flat.instances), [])
 
+
+@SUGGESTIONS.renewed()
 def trace(flat: Flat, bound: Bound, problems: list[Problem]) -> Traced:
     """Trace all blocks. A fault is reported where it arises, and not again downstream."""
     tracer = _Tracer(flat, bound, problems)
     order = []
-    for group in _groups(tracer.feeds):
-        order += group
-        if len(group) > 1 or tracer.feeds.has_edge(group[0], group[0]):
-            tracer.settle(group)
-        else:
-            tracer.conclude(group[0])
+    try:
+        for group in _groups(tracer.feeds):
+            order += group
+            if len(group) > 1 or tracer.feeds.has_edge(group[0], group[0]):
+                tracer.settle(group)
+            else:
+                tracer.conclude(group[0])
+    except TooLargeError as error:
+        problems += fault_in(flat.instances[tracer.tape.owner], error)
+        return Traced.nothing(flat, bound)
+    problems += _overlong_lines(flat, tracer.equations)
     return Traced(tracer.tape, tracer.equations, order)
+
+
+def _overlong_lines(flat: Flat, equations: list[Equations | None]) -> list[Problem]:
+    total = 0
+    for instance, each in zip(flat.instances, equations, strict=True):
+        total += each.line_length * len(each.remembered) if each else 0
+        if total > limits.DIAGRAM_ELEMENTS:
+            message = f"the delay lines together hold more than {limits.DIAGRAM_ELEMENTS:,} numbers"
+            return [Problem(message, instance.file, instance.path)]
+    return []
 
 
 def selected(source: Source, outputs: list[Vector]) -> Vector:
@@ -138,6 +163,7 @@ class _Tracer:
         """Trace until no width changes. Gives the blocks that guessed, and those that failed."""
         members, unsure, failed = set(seeds), set[int](), dict[int, Exception]()
         attempts: Counter[int] = Counter()
+        leaps: Counter[int] = Counter()
         waiting: set[int] = set()
         for index in members:
             self.equations[index] = None
@@ -148,7 +174,8 @@ class _Tracer:
                 index = pending.popleft()
                 waiting.discard(index)
                 attempts[index] += 1
-                if attempts[index] > _MOST_RETRACES + 2 * self.feeds.in_degree(index):
+                allowed = _MOST_RETRACES + 2 * self.feeds.in_degree(index)
+                if attempts[index] > allowed or leaps[index] > _MOST_LEAPS:
                     return None, {index: ModelError("the width grows without end around a loop")}
                 before = self._widths(index)
                 failed.pop(index, None)
@@ -156,7 +183,8 @@ class _Tracer:
                     failed[index] = error
                 self._unknown_width = 1
                 (unsure.add if self.tape.guessed or error else unsure.discard)(index)
-                if self._widths(index) != before:
+                if (after := self._widths(index)) != before:
+                    leaps[index] += bool(before and after and sum(after) >= _LEAP * sum(before))
                     fed = [i for i in self.feeds[index] if i in members and i not in waiting]
                     pending += sorted(fed, key=lambda i: self._instances[i].path)
                     waiting.update(fed)
@@ -206,6 +234,8 @@ class _Tracer:
                     self._inputs(index),
                     self._gate(index),
                 )
+        except TooLargeError:
+            raise
         except Exception as error:
             return error
         return None
@@ -246,11 +276,15 @@ class _Tracer:
         instance, block = self._instances[index], self._symbolic[index]
         if isinstance(block, Inport) and instance.is_top_level:
             return [self.tape.leaves("input", [(index, k) for k in range(block.width or 1)])]
+        widths = [
+            None if source is None and instance.wired else self._width(source)
+            for source in instance.sources
+        ]
+        if sum(filter(None, widths)) > limits.OPERATIONS:
+            raise TooLargeError
         return [
-            None
-            if source is None and instance.wired
-            else self.tape.leaves("wire", [(index, port, k) for k in range(self._width(source))])
-            for port, source in enumerate(instance.sources)
+            self.tape.leaves("wire", [(index, port, k) for k in range(width)]) if width else None
+            for port, width in enumerate(widths)
         ]
 
     def _width(self, source: Source | None) -> int:

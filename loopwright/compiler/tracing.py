@@ -271,16 +271,17 @@ class _Tracing:
         found.stop, found.fail = (marked(v, [tape.constant(0)]) for v in (found.stop, found.fail))
 
     def _vector(self, value: Any) -> Vector:
-        nodes = self._tape.lift(value).nodes
-        if nodes.ndim > 1 and not (isinstance(value, list) or nodes.shape[1:] == (1,)):
+        array = value if isinstance(value, np.ndarray) and value.dtype != object else None
+        signal = self._tape.lift(value) if array is None else array
+        if signal.ndim > 1 and not (isinstance(value, list) or signal.shape[1:] == (1,)):
             raise ModelError(
-                f"a signal is a vector, not a {'×'.join(map(str, nodes.shape))} matrix"
+                f"a signal is a vector, not a {'×'.join(map(str, signal.shape))} matrix"
             )
-        if not 1 <= nodes.size <= limits.SIGNAL_WIDTH:
+        if not 1 <= signal.size <= limits.SIGNAL_WIDTH:
             raise ModelError(
-                f"a signal's width is from 1 to {limits.SIGNAL_WIDTH:,}, not {nodes.size:,}"
+                f"a signal's width is from 1 to {limits.SIGNAL_WIDTH:,}, not {signal.size:,}"
             )
-        vector: Vector = nodes.ravel().tolist()
+        vector: Vector = self._tape.lift(signal).nodes.ravel().tolist()
         return vector
 
     def _per_run(self, value: Any, what: str) -> Vector:

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from loopwright import limits
 from loopwright.errors import ModelError, quoted, suggestion
 from loopwright.expressions.functions import CONSTANTS, FUNCTIONS, OPERATORS
 from loopwright.expressions.parser import Instruction, Parsed
 from loopwright.expressions.rational import rational
+from loopwright.expressions.sizes import elements_worked, require_room
 
 _EXACT_BITS = 256
 _EXACT: dict[str, Callable[..., Any]] = {
@@ -54,8 +54,7 @@ def assemble(items: Sequence[Any], rows: bool) -> Any:
     parts = [np.atleast_1d(inexact(item)) for item in items]
     if any(part.ndim > 1 for part in parts):
         raise ModelError("a list holds numbers or rows of numbers, not matrices")
-    if sum(part.size for part in parts) > limits.PARAMETER_ELEMENTS:
-        raise ModelError(f"a list may hold at most {limits.PARAMETER_ELEMENTS:,} numbers")
+    require_room(sum(part.size for part in parts))
     if not rows:
         return np.concatenate(parts)
     lengths = sorted({len(part) for part in parts})
@@ -114,6 +113,7 @@ def _exactly(symbol: str, operands: list[Any]) -> Fraction | None:
 
 def _apply(function: Callable[..., Any], operands: list[Any]) -> Any:
     try:
+        require_room(elements_worked(operands, function is FUNCTIONS["dot"].apply))
         return function(*map(inexact, operands))
     except ValueError:
         sizes = " and ".join("×".join(map(str, np.shape(each))) or "1" for each in operands)
@@ -122,9 +122,13 @@ def _apply(function: Callable[..., Any], operands: list[Any]) -> Any:
 
 def _whole(index: Any) -> int:
     number = inexact(index)
-    if np.size(number) != 1 or not float(np.ravel(number)[0]).is_integer():
+    try:
+        value = float(np.ravel(number)[0]) if np.size(number) == 1 else math.nan
+    except ModelError:
+        raise ModelError("an index cannot be a signal; choose with where(test, a, b)") from None
+    if not value.is_integer():
         raise ModelError("an index must be one whole number")
-    return int(float(np.ravel(number)[0]))
+    return int(value)
 
 
 def _element(vector: Any, index: int) -> Any:
@@ -135,14 +139,14 @@ def _element(vector: Any, index: int) -> Any:
         )
     except (IndexError, OverflowError):
         raise ModelError(
-            f"there is no element [{index}] in a width of {len(vector)}; indices start at 0"
+            f"there is no element [{index:.12g}] in a width of {len(vector)}; indices start at 0"
         ) from None
 
 
 def _part(vector: Any, start: int | None, stop: int | None) -> Any:
     for bound in (start, stop):
         if bound is not None and abs(bound) > len(vector):
-            raise ModelError(f"the range reaches {bound}, beyond a width of {len(vector)}")
+            raise ModelError(f"the range reaches {bound:.12g}, beyond a width of {len(vector)}")
     part = vector[start:stop]
     if not len(part):
         raise ModelError(f"the range selects nothing from a width of {len(vector)}")

@@ -26,6 +26,8 @@ def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
 
 def _extreme(pairwise: np.ufunc) -> Function:
     def apply(*values: Any) -> Any:
+        if len(values) == 1 and isinstance(values[0], np.ndarray):
+            return pairwise.reduce(values[0], axis=None)
         return reduce(pairwise, values if len(values) > 1 else np.ravel(values[0]))
 
     return Function(apply, 1, math.inf)

@@ -13,6 +13,7 @@ from loopwright.errors import ModelError, quoted
 from loopwright.expressions.evaluation import assemble, evaluate, inexact
 from loopwright.expressions.parser import parse
 from loopwright.expressions.rational import rational
+from loopwright.expressions.sizes import count_elements
 
 Setting: TypeAlias = "float | str | Fraction | NDArray[Any] | Sequence[Setting]"
 """A number, an expression such as ``"2*pi*f"``, or a list of settings."""
@@ -51,6 +52,7 @@ def value_of(setting: Any, names: Mapping[str, Value]) -> Value:
     if isinstance(value, Fraction):
         return value
     array = np.asarray(value, dtype=float)
+    count_elements(array.size)
     if np.isnan(array).any():
         raise ModelError(f"{quoted(setting)} does not come to a number")
     return rational(float(array)) if array.ndim == 0 and np.isfinite(array) else array
@@ -68,7 +70,7 @@ def seconds(setting: Any, names: Mapping[str, Value], *, zero: bool = False) -> 
         raise ModelError(f"must be one finite number, not {quoted(setting)}")
     if value < 0 or (value == 0 and not zero):
         wanted = "must not be negative" if zero else "must be greater than 0"
-        raise ModelError(f"{wanted}, but is {float(value):g}")
+        raise ModelError(f"{wanted}, but is {inexact(value):g}")
     return value
 
 

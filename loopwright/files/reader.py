@@ -6,13 +6,14 @@ unfinished diagram loads.
 
 import dataclasses
 import os
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from loopwright import limits
-from loopwright.errors import ModelError, Problem, placed, quoted, refuse, suggestion
+from loopwright.errors import SUGGESTIONS, ModelError, Problem, placed, quoted, refuse, suggestion
 from loopwright.files.bundled import bundled_models, locate
 from loopwright.files.text import decode, read_bytes, unix_lines
 from loopwright.model.block import Block
@@ -25,6 +26,10 @@ FORMAT = 1
 _TOP_KEYS = ("format", "title", "description", "simulation", "parameters", "blocks", "layout")
 _SIMULATION_KEYS = tuple(field.name for field in dataclasses.fields(Simulation))
 _DEEPEST_VALUE = 2 * limits.NESTING + 20
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\."""
+# tomllib takes quadratic time and memory on a dotted key, so a long one must not reach it.
+_DEEP_KEY = re.compile(rf"(?m)(?:^|[\[{{,])(?:{_KEY_PART}){{{_DEEPEST_VALUE + 1}}}")
+_LONGEST_INTEGER_BITS = 2048
 
 
 def load(model: str | os.PathLike[str], *, placeholders: bool = False) -> Diagram:
@@ -48,19 +53,34 @@ def loads(text: str, *, placeholders: bool = False) -> Diagram:
 def parse_toml(text: str) -> dict[str, Any]:
     """The tables in TOML text, which are shallow enough to walk by recursion."""
     too_deep = ModelError(f"tables or lists nest too deeply; the limit is {limits.NESTING} levels")
+    too_long = ModelError("it holds a whole number that is far above the largest, 1.8e308")
+    text = unix_lines(text)
+    if _DEEP_KEY.search(text):
+        raise too_deep
     try:
-        document = tomllib.loads(unix_lines(text))
+        document = tomllib.loads(text)
     except RecursionError:
         raise too_deep from None
-    except ValueError as error:
-        raise ModelError(f"this is not valid TOML: {error}") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ModelError(f"this is not valid TOML: {_explained(str(error), text)}") from None
+    except ValueError:
+        raise too_long from None
     level: list[Any] = [document]
     for _ in range(_DEEPEST_VALUE):
-        children = (c for p in level for c in (p.values() if isinstance(p, dict) else p))
+        children = [c for p in level for c in (p.values() if isinstance(p, dict) else p)]
+        if any(type(c) is int and c.bit_length() > _LONGEST_INTEGER_BITS for c in children):
+            raise too_long
         level = [child for child in children if isinstance(child, dict | list)]
     if level:
         raise too_deep
     return document
+
+
+def _explained(reason: str, text: str) -> str:
+    """tomllib's reason in short, and the line quoted, which shows what an editor may hide."""
+    place = re.search(r"\(at line (\d+), column \d+\)$", reason)
+    line = ": " + quoted(text.split("\n")[int(place[1]) - 1]) if place else ""
+    return (reason if len(reason) < 200 else f"{reason[:120]}…{reason[-60:]}") + line
 
 
 class _Reader:
@@ -69,6 +89,7 @@ class _Reader:
         self._placeholders = placeholders
         self._problems: list[Problem] = []
 
+    @SUGGESTIONS.renewed()
     def read(self, data: bytes) -> Diagram:
         try:
             document = parse_toml(decode(data))

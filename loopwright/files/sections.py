@@ -60,14 +60,15 @@ def _cut(text: str) -> Iterator[_Section]:
     lines: list[str] = []
     ended = text if text.endswith("\n") or not text else text + "\n"
     for number, line in enumerate(re.findall(r".*\n", ended), 1):
-        if not (_HEADER.match(line) and _reads("".join(lines)) and _reads(line)):
+        if not (_HEADER.match(line) and _reads(line) and _reads("".join(lines))):
             lines.append(line)
             continue
         end = len(lines)
-        while (
-            end and lines[end - 1].lstrip()[:1] in ("", "#") and _reads("".join(lines[: end - 1]))
-        ):
+        while end and lines[end - 1].lstrip()[:1] in ("", "#"):
             end -= 1
+        # Lines that look like comments may be the last of a string.
+        while end < len(lines) and not _reads("".join(lines[:end])):
+            end += 1
         if section is not None:
             yield replace(section, body="".join(lines[:end]))
         array_of_tables = line.lstrip().startswith("[[")

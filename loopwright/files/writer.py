@@ -8,6 +8,7 @@ from typing import Any
 
 from tomlkit.exceptions import TOMLKitError
 
+from loopwright import limits
 from loopwright.errors import ModelError
 from loopwright.expressions.settings import plain
 from loopwright.files.atomic import whole_file
@@ -35,6 +36,12 @@ def save(diagram: Diagram, path: str | os.PathLike[str] | None = None) -> None:
     for block_path, key, file in list(_relocations(diagram.blocks, "", diagram.path, target)):
         moved.change(block_path, **{key: file})
     data = _encode(moved)
+    if len(data) > limits.FILE_BYTES:
+        raise ModelError(
+            f"the file would be larger than the limit of {limits.FILE_BYTES // 10**6} MB, and so "
+            "would not open again; move subsystems or tables to files of their own",
+            file=target,
+        )
     with whole_file(target) as stream:
         stream.write(data)
     diagram.blocks.update(moved.blocks)

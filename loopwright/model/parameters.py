@@ -6,6 +6,7 @@ the block's equations, it gives the evaluated value.
 
 from __future__ import annotations
 
+import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,11 +17,12 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeAlias, TypeVa
 import numpy as np
 from numpy.typing import NDArray
 
-from loopwright.errors import ModelError, quoted, suggestion
+from loopwright.errors import ModelError, Problem, quoted, suggestion
 from loopwright.expressions.evaluation import evaluate, inexact
 from loopwright.expressions.functions import CONSTANTS
 from loopwright.expressions.parser import Parsed, is_name, normal, parse
 from loopwright.expressions.settings import Setting, Value, as_array, plain, value_of
+from loopwright.expressions.sizes import count_elements
 
 if TYPE_CHECKING:
     from loopwright.model.block import Block
@@ -32,6 +34,7 @@ _Read = TypeVar("_Read")
 _Written = TypeVar("_Written")
 _REQUIRED: Any = object()
 _DIMENSIONS = {"scalar": 0, "vector": 1, "matrix": 2}
+_MOST_QUOTED = 50
 
 
 class Parameter(Generic[_Read, _Written]):
@@ -109,7 +112,8 @@ class _Numeric(Parameter[_Read, _Written]):
         value = as_array(value_of(setting, names))
         if value.ndim > _DIMENSIONS[self.shape]:
             wanted = "one number" if self.shape == "scalar" else "a number or a flat list"
-            raise ModelError(f"must be {wanted}, not {quoted(value.tolist())}")
+            start = value[(slice(_MOST_QUOTED),) * value.ndim]
+            raise ModelError(f"must be {wanted}, not {quoted(start.tolist())}")
         if not (self.infinite or np.isfinite(value).all()):
             raise ModelError(f"must be finite, but {quoted(setting)} is not")
         if self.above is not None and value.min() <= self.above:
@@ -152,7 +156,8 @@ class Integer(Parameter[int, int | str]):
         if not isinstance(value, Fraction) or value.denominator != 1:
             raise ModelError(f"must be a whole number, not {quoted(setting)}")
         if not self.at_least <= int(value) <= self.at_most:
-            raise ModelError(f"must be from {self.at_least} to {self.at_most:,}, not {value}")
+            span = f"from {self.at_least} to {self.at_most:,}"
+            raise ModelError(f"must be {span}, not {inexact(value):.17g}")
         return int(value)
 
 
@@ -224,12 +229,13 @@ class BoundFormula:
         scalars = {name: v[0] if np.shape(v) == (1,) else v for name, v in variables.items()}
         for name in self.parsed.names:
             if not (name in scalars or name in self.parameters or name in CONSTANTS):
-                hint = suggestion(name, [*scalars, *self.visible])
+                hint = suggestion(name, itertools.chain(scalars, self.visible))
                 raise ModelError(f"unknown name {quoted(name)}{hint}", key=self.key)
         try:
             value: Signal = inexact(evaluate(self.parsed, {**self.parameters, **scalars}))
         except ModelError as error:
-            raise ModelError(error.problems[0].message, key=self.key) from None
+            error.problems = (Problem(error.problems[0].message, key=self.key),)
+            raise
         return value
 
 
@@ -241,4 +247,5 @@ class Formula(Parameter[BoundFormula, str]):
             raise ModelError(f"must be an expression in quotes, not {quoted(setting)}")
         parsed = parse(str(setting))
         known = {name: as_array(names[name]) for name in parsed.names if name in names}
+        count_elements(sum(value.size for value in known.values()))
         return BoundFormula(self.name, parsed, known, names)

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
@@ -12,8 +13,8 @@ from numpy.typing import NDArray
 
 from loopwright.compiler.bind import Clock
 from loopwright.compiler.scopes import Visible
-from loopwright.compiler.timing import no_stop
-from loopwright.errors import ModelError, placed, refuse
+from loopwright.compiler.timing import VARIABLE_STEP, no_stop
+from loopwright.errors import ModelError, Problem, placed, refuse
 from loopwright.expressions.settings import plain, seconds
 from loopwright.running.build import Build
 
@@ -47,7 +48,22 @@ def extent_of(build: Build, stop: Any) -> Extent:
         if end is not None and end / clock.period > _MOST_TICKS:
             message = f"a {clock} is too short for a run of {float(end):g} s"
             raise ModelError(message, file=file, key="simulation.stop")
+    if end is not None:
+        refuse(_endless_steps(build, end))
     return extent
+
+
+def _endless_steps(build: Build, end: Fraction) -> Iterator[Problem]:
+    """No step is longer than `max_step` or than a delay."""
+    system, timing = build.engine.system, build.timing
+    message = f"is too short for a run of {float(end):g} s, since no step can be longer"
+    if timing.solver in VARIABLE_STEP and timing.max_step and end / timing.max_step > _MOST_TICKS:
+        yield Problem(message, build.flat.file, key="simulation.max_step")
+    delays = system.graph.evaluate([each.lag for each in system.delayed], build.bound.parameters)
+    for each in system.delayed:
+        if 0 < delays[each.lag] < float(end) / _MOST_TICKS:
+            path, file = system.places[each.key[0]]
+            yield Problem(f"a delay of {delays[each.lag]:g} s {message}", file, path)
 
 
 def allocate_rows(build: Build, extent: Extent) -> NDArray[np.float64]:
