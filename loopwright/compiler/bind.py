@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -117,6 +118,11 @@ def fault_in(instance: Instance, error: Exception) -> list[Problem]:
     """The problems for an exception from a block's own code."""
     if isinstance(error.__cause__, ModelError):  # NumPy wraps what a conversion raises.
         error = error.__cause__
+    if isinstance(error, ValueError) and "broadcast" in str(error):
+        # Plain arrays in a block's equations meet in NumPy, which names their shapes.
+        widths = dict.fromkeys(re.findall(r"\((\d+),\)", str(error)))
+        if len(widths) > 1:
+            error = ModelError(f"widths {' and '.join(widths)} do not match")
     if isinstance(error, MemoryError):
         error = ModelError("its settings and widths ask for more memory than there is")
     if not isinstance(error, ModelError):

@@ -75,7 +75,7 @@ def build_system(analysed: Analysed, probes: Sequence[str]) -> System:
         places=[Place(instance.path, instance.file) for instance in flat.instances],
         continuous=[state for each in equations if not each.sampled for state in _states(each)],
         discrete=[state for each in equations if each.sampled for state in _states(each)],
-        inputs=list(_fed(analysed, equations)),
+        inputs=list(_fed(analysed)),
         outputs=outputs,
         block_outputs=[node for each in equations for port in each.outputs for node in port],
         clocks=analysed.rates.clocks,
@@ -119,11 +119,12 @@ def _unit(analysed: Analysed, index: int) -> str:
     return str(block.values["unit"]) if block else ""
 
 
-def _fed(analysed: Analysed, equations: list[Equations]) -> Iterator[Port]:
+def _fed(analysed: Analysed) -> Iterator[Port]:
     graph = analysed.linked.graph
     for index, instance in enumerate(analysed.flat.instances):
         if isinstance(instance.block, Inport) and instance.is_top_level:
-            width = len(equations[index].outputs[0])
+            block = analysed.bound.blocks[index]
+            width = (block and block.values["width"]) or 1
             nodes = tuple(graph.node("input", (), (index, k)) for k in range(width))
             path = instance.path
             yield Port(path, path, _unit(analysed, index), nodes, _labels(path, width))
