@@ -105,6 +105,8 @@ def _read(
             f"from {table[0, k]:g} to {table[0, k + 1]:g}"
         )
     table[0] /= _per_second(shape, time)
+    if len(beyond := np.flatnonzero(np.isinf(table[0]))):
+        raise ModelError(f"the time in row {lines[beyond[0]]} is too large to count in seconds")
     table.flags.writeable = False
     return table
 

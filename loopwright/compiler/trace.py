@@ -28,7 +28,7 @@ from loopwright.model.structural import Inport, Outport, Scope, Trigger
 
 _MOST_RETRACES = 20
 # A width that multiplies on each round would be huge long before the last retrace.
-_MOST_LEAPS, _LEAP = 6, 1.5
+_MOST_LEAPS, _LEAP, _WIDE = 6, 1.5, 2000
 _WIDEST_TRIED, _LARGEST_SEARCHED = 12, 100
 
 
@@ -175,9 +175,10 @@ class _Tracer:
                 waiting.discard(index)
                 attempts[index] += 1
                 allowed = _MOST_RETRACES + 2 * self.feeds.in_degree(index)
-                if attempts[index] > allowed or leaps[index] > _MOST_LEAPS:
-                    return None, {index: ModelError("the width grows without end around a loop")}
                 before = self._widths(index)
+                soaring = leaps[index] > _MOST_LEAPS and sum(before or ()) > _WIDE
+                if attempts[index] > allowed or soaring:
+                    return None, {index: ModelError("the width grows without end around a loop")}
                 failed.pop(index, None)
                 if (error := self._attempt(index, guessing=True)) is not None:
                     failed[index] = error
