@@ -6,8 +6,9 @@ the blocks are traced again until none changes.
 
 from __future__ import annotations
 
+import heapq
 import itertools
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -26,8 +27,8 @@ from loopwright.errors import SUGGESTIONS, ModelError, Problem, quoted
 from loopwright.model.block import Block, defines
 from loopwright.model.structural import Inport, Outport, Scope, Trigger
 
-_MOST_RETRACES = 20
-# A width that multiplies on each round would be huge long before the last retrace.
+_SPARE_ROUNDS = 20
+# A width that multiplies on each round would be huge long before the last one.
 _MOST_LEAPS, _LEAP, _WIDE = 6, 1.5, 2000
 _WIDEST_TRIED, _LARGEST_SEARCHED = 12, 100
 
@@ -140,15 +141,15 @@ class _Tracer:
 
     def settle(self, group: list[int]) -> None:
         """Find the widths around a loop. If none fit from 1 upwards, try wider states."""
-        # A state's width is often known from its initial value, so those blocks go first.
+        # A state's width is often known from its initial value, so such a block goes first.
         seeds = sorted(group, key=lambda i: (not self._has_state(i), self._instances[i].path))
-        unsure, failed = self._iterate(seeds)
+        unsure, failed = self._iterate(group, seeds[0])
         if unsure and len(group) <= _LARGEST_SEARCHED and not self._problems:
             states = filter(self._has_state, seeds[:4])
             for state, width in itertools.product(states, range(2, _WIDEST_TRIED + 1)):
-                if self._iterate([state, *seeds], width) == (set(), {}):
+                if self._iterate(group, state, width) == (set(), {}):
                     return
-            unsure, failed = self._iterate(seeds)
+            unsure, failed = self._iterate(group, seeds[0])
         if unsure is not None:
             self._close(group, unsure, failed)
             return
@@ -158,38 +159,50 @@ class _Tracer:
             self.equations[index] = None
 
     def _iterate(
-        self, seeds: list[int], first_width: int = 1
+        self, group: list[int], first: int, first_width: int = 1
     ) -> tuple[set[int] | None, dict[int, Exception]]:
-        """Trace until no width changes. Gives the blocks that guessed, and those that failed."""
-        members, unsure, failed = set(seeds), set[int](), dict[int, Exception]()
-        attempts: Counter[int] = Counter()
-        leaps: Counter[int] = Counter()
-        waiting: set[int] = set()
-        for index in members:
+        """Trace until no width changes. Gives the blocks that guessed, and those that failed.
+
+        It goes in rounds along the flow, so a block with many inputs is traced once for them all.
+        """
+        order = self._along_the_flow(group, first)
+        place = {index: k for k, index in enumerate(order)}
+        fed = [[place[i] for i in self.feeds[index] if i in place] for index in order]
+        # A change of width waits for the next round at each wire that runs backwards.
+        backwards = sum(any(to <= k for to in each) for k, each in enumerate(fed))
+        unsure, failed, leaps = set[int](), dict[int, Exception](), Counter[int]()
+        pending, waiting = [(0, k) for k in range(len(order))], set(range(len(order)))
+        for index in order:
             self.equations[index] = None
         self._unknown_width = first_width
-        for seed in seeds:
-            pending = deque([] if attempts[seed] else [seed])
-            while pending:
-                index = pending.popleft()
-                waiting.discard(index)
-                attempts[index] += 1
-                allowed = _MOST_RETRACES + 2 * self.feeds.in_degree(index)
-                before = self._widths(index)
-                soaring = leaps[index] > _MOST_LEAPS and sum(before or ()) > _WIDE
-                if attempts[index] > allowed or soaring:
-                    return None, {index: ModelError("the width grows without end around a loop")}
-                failed.pop(index, None)
-                if (error := self._attempt(index, guessing=True)) is not None:
-                    failed[index] = error
-                self._unknown_width = 1
-                (unsure.add if self.tape.guessed or error else unsure.discard)(index)
-                if (after := self._widths(index)) != before:
-                    leaps[index] += bool(before and after and sum(after) >= _LEAP * sum(before))
-                    fed = [i for i in self.feeds[index] if i in members and i not in waiting]
-                    pending += sorted(fed, key=lambda i: self._instances[i].path)
-                    waiting.update(fed)
+        while pending:
+            round_, k = heapq.heappop(pending)
+            waiting.remove(k)
+            index = order[k]
+            before = self._widths(index)
+            soaring = leaps[index] > _MOST_LEAPS and sum(before or ()) > _WIDE
+            if round_ > _SPARE_ROUNDS + backwards or soaring:
+                return None, {index: ModelError("the width grows without end around a loop")}
+            failed.pop(index, None)
+            if (error := self._attempt(index, guessing=True)) is not None:
+                failed[index] = error
+            self._unknown_width = 1
+            (unsure.add if self.tape.guessed or error else unsure.discard)(index)
+            if (after := self._widths(index)) != before:
+                leaps[index] += bool(before and after and sum(after) >= _LEAP * sum(before))
+                for to in set(fed[k]) - waiting:
+                    heapq.heappush(pending, (round_ + (to <= k), to))
+                    waiting.add(to)
         return unsure, failed
+
+    def _along_the_flow(self, group: list[int], first: int) -> list[int]:
+        """A loop's blocks with few wires running backwards, whatever their order in the file."""
+        members = set(group)
+        loop: nx.DiGraph[int] = nx.DiGraph()
+        for index in group:
+            fed = sorted(members & set(self.feeds[index]), key=lambda i: self._instances[i].path)
+            loop.add_edges_from((index, each) for each in fed)
+        return list(nx.dfs_postorder_nodes(loop, first))[::-1]
 
     def _close(self, group: list[int], unsure: set[int], failed: dict[int, Exception]) -> None:
         """Trace again, without guessing, the blocks of a loop that guessed or failed."""

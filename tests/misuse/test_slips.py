@@ -5,7 +5,17 @@ import pytest
 
 import loopwright as lw
 from building import diagram, out, refusal
-from loopwright_blocks import Backlash, Constant, DataFile, Expression, ResetIntegrator, Selector
+from loopwright_blocks import (
+    Backlash,
+    Constant,
+    DataFile,
+    Expression,
+    Gain,
+    Integrator,
+    Mux,
+    ResetIntegrator,
+    Selector,
+)
 
 
 def playing(tmp_path, data, **settings):
@@ -92,3 +102,30 @@ def test_a_string_that_ends_like_a_comment_is_saved_as_it_was():
     model = lw.loads(text)
     model.parameters["k"] = 2
     assert lw.dumps(model) == text.replace("k = 1", "k = 2")
+
+
+def tapped_chain(length, **settings):
+    """Integrators in a row, all of which are fed back to the first."""
+    chain = {
+        f"x{k}": Integrator(inputs=[f"x{k - 1}" if k else "total"], **settings)
+        for k in range(length)
+    }
+    return diagram(
+        **chain,
+        all=Mux(inputs=list(chain)),
+        scaled=Gain(gain=-1, inputs=["all"]),
+        total=Expression(variables=["v"], expression="sum(v)", inputs=["scaled"]),
+    )
+
+
+def test_many_vectors_that_are_joined_within_a_loop_settle_their_widths():
+    report = lw.check(tapped_chain(100, initial=[0, 1]))
+    assert not report.problems
+    assert report.ports["scaled"][0].width == 200
+
+
+def test_a_block_with_many_inputs_in_a_loop_is_not_traced_again_for_each(monkeypatch):
+    calls, output = [], Mux.output
+    monkeypatch.setattr(Mux, "output", lambda self, *u: calls.append(1) or output(self, *u))
+    assert not lw.check(tapped_chain(100)).problems
+    assert len(calls) <= 3
