@@ -161,6 +161,8 @@ class _Writer:
         stores: dict[int, list[Term]] = defaultdict(list)
         for element, node in targets:
             stores[node].append(element)
+        # A value with very many targets is copied to most of them in pieces of their own.
+        copies = [(element, each[0]) for each in stores.values() for element in each[piece:]]
         checked = self._to_check(order)
         computed = set(order)
         steps = order + sorted(stores.keys() - computed)
@@ -190,7 +192,7 @@ class _Writer:
                 elif node in needed_later:
                     self._spilled[node] = memory.scratch[memory.scratch.extend()]
                     code.store(self._spilled[node], value)
-                for element in stores.get(node, ()):
+                for element in stores.get(node, [])[:piece]:
                     code.store(element, value)
                 if node in checked and memory.watches_each:
                     memory.watch(code, value)
@@ -199,6 +201,10 @@ class _Writer:
             if residues:
                 total = reduce(lambda left, right: code.let(left + right), residues)
                 code.store(memory.fault, memory.fault + total)
+        for start in range(0, len(copies), piece):
+            pieces.append(self._routines.program.function(f"{name}_{len(pieces)}"))
+            for element, source in copies[start : start + piece]:
+                pieces[-1].store(element, source)
         return self._routines.in_sequence(name, [(None, each) for each in pieces])
 
     def _to_check(self, order: list[int]) -> set[int]:

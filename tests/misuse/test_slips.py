@@ -7,6 +7,7 @@ import loopwright as lw
 from building import diagram, out, refusal
 from loopwright_blocks import (
     Backlash,
+    Clock,
     Constant,
     DataFile,
     Expression,
@@ -129,3 +130,16 @@ def test_a_block_with_many_inputs_in_a_loop_is_not_traced_again_for_each(monkeyp
     monkeypatch.setattr(Mux, "output", lambda self, *u: calls.append(1) or output(self, *u))
     assert not lw.check(tapped_chain(100)).problems
     assert len(calls) <= 3
+
+
+def test_one_signal_reaches_hundreds_of_states_and_columns():
+    model = diagram(
+        t=Clock(),
+        many=Mux(inputs=["t"] * 400),
+        x=Integrator(inputs=["many"]),
+        same=out("many"),
+        y=out("x"),
+    )
+    result = lw.Simulator(model).run()
+    np.testing.assert_array_equal(result["same"].T, [result.time] * 400)
+    np.testing.assert_allclose(result["y"].T, [result.time**2 / 2] * 400, rtol=1e-13)
