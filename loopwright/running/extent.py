@@ -17,6 +17,7 @@ from loopwright.compiler.timing import VARIABLE_STEP, no_stop
 from loopwright.errors import ModelError, Problem, placed, refuse
 from loopwright.expressions.settings import plain, seconds
 from loopwright.running.build import Build
+from loopwright.running.engine import Workspace
 
 # Beyond this many ticks, neighbouring ones are too close for a double to tell apart.
 _MOST_TICKS = 2**46
@@ -82,6 +83,18 @@ def lengthened(build: Build, table: NDArray[np.float64]) -> NDArray[np.float64]:
     longer = _table(build, len(table), 2 * table.shape[1])
     longer[:, : table.shape[1]] = table
     return longer
+
+
+def lengthen_delays(build: Build, workspace: Workspace) -> None:
+    """Double the room for the past of delayed signals, if the old and new both fit in memory."""
+    system, history = build.engine.system, build.engine.schedule.routines.history
+    assert history is not None
+    with suppress(MemoryError):
+        if 5 * 8 * history.stride * workspace.get("segment_room") <= _free_memory():
+            return workspace.lengthen_history()
+    path, file = system.places[system.delayed[int(np.argmax(workspace["delays"]))].key[0]]
+    message = "its delay spans more steps than fit in memory; shorten it, or take longer steps"
+    raise ModelError(message, file=file, block=path)
 
 
 def _table(build: Build, columns: int, rows: int) -> NDArray[np.float64]:

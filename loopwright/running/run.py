@@ -20,7 +20,7 @@ from loopwright.model.diagram import Diagram
 from loopwright.running.blame import blame, remarks
 from loopwright.running.build import Build
 from loopwright.running.engine import Workspace
-from loopwright.running.extent import allocate_rows, extent_of, lengthened
+from loopwright.running.extent import allocate_rows, extent_of, lengthen_delays, lengthened
 from loopwright.running.host import Host
 from loopwright.running.result import Channel, Result
 
@@ -250,7 +250,7 @@ class Run:
         status = self._call("advance", table)
         self._finished = status is Status.FINISHED
         if status is Status.NEEDS_ROOM:
-            self._workspace.lengthen_history()
+            lengthen_delays(self._build, self._workspace)
             return Status.BUSY
         return status
 

@@ -12,7 +12,8 @@ import pytest
 import loopwright as lw
 from building import diagram, refusal
 from loopwright import limits
-from loopwright_blocks import Constant, Expression, Gain, Pulse, Sine
+from loopwright.running import extent
+from loopwright_blocks import Clock, Constant, Delay, Expression, Gain, Pulse, Sine
 from misuse.odd_input import toml
 
 
@@ -240,6 +241,14 @@ def test_operations_that_add_up_past_the_limit_are_reported_once(monkeypatch, bl
     problem = refusal(diagram(u=Sine(amplitude=[1] * 100, omega=1), **blocks))
     assert problem.block in blocks
     assert "more than 2,000 operations" in problem.message
+
+
+def test_a_delay_whose_past_outgrows_the_memory_is_named(monkeypatch):
+    monkeypatch.setattr(extent, "_free_memory", lambda: 1e6)
+    settings = {"stop": 1, "solver": "euler", "step": 1e-6, "record": 0.1}
+    delays = {name: Delay(delay=delay, inputs=["t"]) for name, delay in (("a", 0.01), ("b", 9))}
+    with pytest.raises(lw.ModelError, match="block 'b': its delay spans more steps than fit"):
+        lw.Simulator(diagram(settings, t=Clock(), **delays)).run()
 
 
 def test_a_run_with_endless_jumps_still_hands_back_control():
