@@ -102,3 +102,9 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if 0 < len(by_folded) <= 16:
         return f"; choose from {', '.join(by_folded.values())}"
     return ""
+
+
+def require_type(what: str, value: object, kind: Any, wanted: str) -> None:
+    """Refuse a program's argument before it fails somewhere deep within."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{what} must be {wanted}, not {quoted(value)}")

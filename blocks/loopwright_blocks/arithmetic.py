@@ -29,6 +29,8 @@ class Gain(_Arithmetic):
 class Sum(_Arithmetic):
     """y = ±u0 ± u1 ± …"""
 
+    also_called = ("Add", "Subtract")
+
     signs: Text = Text('One + or - an input, such as "+-".', example="+-")
 
     def input_names(self) -> tuple[str, ...]:
@@ -49,6 +51,8 @@ class Sum(_Arithmetic):
 
 class Product(_Arithmetic):
     """y = u0 ×/÷ u1 ×/÷ …, element by element."""
+
+    also_called = ("Divide",)
 
     ops: Text = Text('One * or / an input, such as "*/".', example="**")
 
@@ -93,6 +97,8 @@ class Expression(_Arithmetic):
 
     A list such as [x[1], -x[0]] gives a vector.
     """
+
+    also_called = ("Fcn", "Math Function", "Trigonometric Function", "MATLAB Function")
 
     variables: Names = Names("One name an input.", default=(), example=["u"])
     expression: Formula = Formula("What to compute.", example="u^2")

@@ -23,8 +23,8 @@ def require_order(block: Block, *keys: str) -> None:
         if low.size != high.size and 1 not in (low.size, high.size):
             message = f"has {low.size} numbers, but {high_key} has {high.size}"
             raise ModelError(message, key=low_key)
-        low, high = np.broadcast_arrays(np.ravel(low), np.ravel(high))
-        if np.any(low > high):
+        if np.any(np.ravel(low) > np.ravel(high)):
+            low, high = np.broadcast_arrays(np.ravel(low), np.ravel(high))
             k = int(np.argmax(low > high))
             place = f" in element [{k}]" if low.size > 1 else ""
             message = f"must not exceed {high_key}, but {low[k]} > {high[k]}{place}"

@@ -11,6 +11,7 @@ class FilteredDerivative(Block):
     """Y(s) = s / (tau·s + 1)·U(s)"""
 
     category = "Continuous"
+    also_called = ("Derivative",)
     discrete_counterpart = "DiscreteTransferFunction"
 
     tau: Number = Number("The filter's time constant.", unit="s", above=0, example=0.01)
@@ -33,6 +34,7 @@ class Delay(Block):
     """y(t) = u(t − delay), and `initial` until t = delay. A jump stays sharp."""
 
     category = "Continuous"
+    also_called = ("Transport Delay", "Dead Time")
     discrete_counterpart = "SampleDelay"
 
     delay: Number = Number("The dead time.", unit="s", at_least=0, example=1)

@@ -7,6 +7,7 @@ class ZeroOrderHold(Block):
     """Samples its input at each tick, and holds it until the next."""
 
     category = "Discrete"
+    also_called = ("Rate Transition",)
     sampled = True
 
     initial: Number = Number("The output before the first tick.", default=0)

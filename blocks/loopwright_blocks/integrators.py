@@ -49,6 +49,7 @@ class DiscreteIntegrator(_Accumulator):
     """y[k+1] = y[k] + period·u[k]"""
 
     category = "Discrete"
+    also_called = ("Discrete-Time Integrator",)
 
     def update(self, state: Signal, u: Signal, period: Signal) -> Signal:
         return state + period * u

@@ -46,6 +46,8 @@ class MinMax(_Fold):
 class Compare(_Logic):
     """y = 1 where a stands to b as the operator says. With b open, the threshold is used."""
 
+    also_called = ("Relational Operator", "Compare To Constant")
+
     input_ports = ("a", "b")
     optional_ports = ("b",)
 
@@ -61,6 +63,8 @@ class Compare(_Logic):
 
 class Logic(_Fold):
     """y = u0 and u1 and …, or another operator. One input is taken element with element."""
+
+    also_called = ("Logical Operator",)
 
     operator: Text = Text(
         "The operator. `not` takes one input.",

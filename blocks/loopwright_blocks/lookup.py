@@ -38,6 +38,8 @@ def _blend(low: Signal, high: Signal, share: Signal) -> Signal:
 class Lookup1D(_Lookup):
     """y = f(u), from values at points."""
 
+    also_called = ("Lookup Table",)
+
     points: Number = Number("The inputs, rising.", example=[-2, -1, 1, 2])
     values: Number = Number("The output at each.", example=[-1, -0.8, 0.8, 1])
 

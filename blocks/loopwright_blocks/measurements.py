@@ -132,6 +132,8 @@ def _is_signal(shape: _Shape, column: int, cells: str) -> bool:
 
 def _decoded(data: bytes, encoding: str) -> str:
     """Numbers read the same in every code page, so a wrong one can only garble a heading."""
+    if data.startswith((b"MATLAB ", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ModelError("it is a MATLAB file or a workbook; save the table as CSV", key="file")
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "")
     # In UTF-16 every other byte of a number is 0. A logger's padding has no such pattern.
     head = data[:2000]

@@ -59,6 +59,7 @@ class Quantiser(Block):
     """y = the nearest multiple of the interval. Halfway, it is the even one."""
 
     category = "Nonlinear"
+    also_called = ("Quantizer",)
 
     interval: Number = Number("The size of a step.", above=0, example=0.1)
 

@@ -16,6 +16,7 @@ class PID(Block):
     """
 
     category = "Controllers"
+    also_called = ("PID Controller",)
 
     kp: Number = Number("The proportional gain.", example=1)
     ki: Number = Number("The integral gain.", unit="1/s", default=0)

@@ -93,8 +93,8 @@ class SlidingReport:
                 f"|{name}| ≤ {each.bound:.4g}: {verdict}; the largest is {each.largest:.4g}"
             )
         lines.append(
-            f"Chattering of {self.control_wire}: it moves by {self.variation:.4g} and turns round "
-            f"{self.reversals:.4g} times a second"
+            f"Chattering of {self.control_wire}: in each second it moves by {self.variation:.4g} "
+            f"and turns round {self.reversals:.4g} times"
         )
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 

@@ -69,6 +69,8 @@ class DataFile(_Samples):
     Cells may be parted by commas, semicolons or tabs, and may have decimal commas.
     """
 
+    also_called = ("From File", "From Spreadsheet")
+
     file: File = File("The table, relative to the diagram.", example="data.csv")
     column: Text = Text(
         "A column's heading, or its number from 1. Empty takes all with numbers but the time.",

@@ -68,6 +68,8 @@ class Ramp(_Source):
 class Sine(_Source):
     """y = bias + amplitude·sin(omega·t + phase)"""
 
+    also_called = ("Sine Wave",)
+
     amplitude: Number = Number("The peak value.", example=1)
     omega: Number = Number("The angular frequency.", unit="rad/s", example=1)
     phase: Number = Number("The angle at t = 0.", unit="rad", default=0)
@@ -82,6 +84,8 @@ class Sine(_Source):
 
 class Pulse(_Source):
     """y = amplitude from start + k·cycle until `width` later, and 0 otherwise."""
+
+    also_called = ("Pulse Generator",)
 
     amplitude: Number = Number("The value while it is high.", example=1)
     cycle: Number = Number("The time from one rise to the next.", unit="s", above=0, example=1)
@@ -123,6 +127,8 @@ class Noise(_Source):
 
     A list of seeds gives a vector. The generator is L'Ecuyer's MRG32k3a.
     """
+
+    also_called = ("Random Number", "White Noise")
 
     seed: Number = Number("A whole number; give each block its own.", at_least=0, example=1)
     distribution: Text = Text("Its shape.", default="normal", choices=("normal", "uniform"))

@@ -74,6 +74,7 @@ class TransferFunction(_Ratio):
     """Y(s) = num(s) / den(s) · U(s)"""
 
     category = "Continuous"
+    also_called = ("Transfer Fcn",)
     discrete_counterpart = "DiscreteTransferFunction"
 
     def derivative(self, state: Signal, u: Signal) -> Signal:
@@ -84,6 +85,7 @@ class DiscreteTransferFunction(_Ratio):
     """Y(z) = num(z) / den(z) · U(z)"""
 
     category = "Discrete"
+    also_called = ("Discrete Transfer Fcn", "Discrete Filter")
     variable = "z"
 
     def update(self, state: Signal, u: Signal) -> Signal:
@@ -109,6 +111,8 @@ class ZeroPoleGain(_Designed):
     Give real roots as a list. For complex ones give rows of [real, imaginary], where a row that is
     not real stands for the conjugate pair.
     """
+
+    also_called = ("Zero-Pole",)
 
     zeros: OptionalNumber = OptionalNumber("The zeros.", default=None, shape="matrix", unit="rad/s")
     poles: Number = Number("The poles.", shape="matrix", unit="rad/s", example=[-1, -2])

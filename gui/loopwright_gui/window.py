@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import ClassVar
 
-from PySide6.QtCore import QPointF, QSize, Qt
+from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import (
     QDockWidget,
@@ -29,6 +29,7 @@ from loopwright_gui.filing import Filing
 from loopwright_gui.menus import Menus
 from loopwright_gui.panels.bars import Banner, Breadcrumb
 from loopwright_gui.panels.block_form import BlockForm
+from loopwright_gui.panels.fields import fitting
 from loopwright_gui.panels.palette import Palette
 from loopwright_gui.panels.parameters import Parameters, slider_ranges
 from loopwright_gui.panels.problems import Problems
@@ -81,7 +82,7 @@ class Window(QMainWindow):
         self._connect()
         self._retitle()
         self.setWindowIcon(theme.icon("sitemap-outline", theme.colours.accent))
-        self.resize(self.screen().availableSize().boundedTo(QSize(1680, 980)))
+        self.resize(fitting(self, 1680, 980))
         self.restoreGeometry(preferences.saved_state("geometry"))
         for panel in (*self.docks.values(), self.menus.toolbar):
             panel.hide()

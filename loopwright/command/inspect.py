@@ -22,8 +22,8 @@ def check_model(options: Namespace) -> None:
     refuse(report.problems)
     clocks = {clock for ports in report.ports.values() for port in ports for clock in port.clocks}
     periods = ", ".join(f"{float(period):g}" for period in sorted({c[0] for c in clocks}))
-    sampling = f", sampled every {periods} s" if clocks else ""
-    print(f"{options.model}: no problems in {len(report.evaluated)} blocks{sampling}")
+    sampling = f"; sampled every {periods} s" if clocks else ""
+    print(f"{options.model}: no problems{sampling}")
 
 
 def list_models(options: Namespace) -> None:

@@ -29,6 +29,7 @@ from loopwright.expressions.parser import normal
 from loopwright.expressions.settings import Value, names_in, plain, seconds
 from loopwright.expressions.sizes import ELEMENTS, count_elements
 from loopwright.model.block import only_continuous
+from loopwright.model.diagram import require_names
 from loopwright.model.parameters import BoundFormula
 
 
@@ -91,6 +92,7 @@ def bind(
 
     A change names a top-level parameter, or as ``path.key`` that of a block or subsystem.
     """
+    require_names("parameters", changes)
     changes = {_address(name): plain(setting) for name, setting in changes.items()}
     problems += _unknown_addresses(flat, changes)
     overrides = (before.overrides if before else {}) | changes
@@ -160,7 +162,10 @@ def _unknown_addresses(flat: Flat, changes: Mapping[str, Any]) -> Iterator[Probl
     known = {definition.address for definition in flat.definitions} if changes else set()
     for address in changes.keys() - known:
         path, dot, key = address.rpartition(".")
-        if path not in flat.index:
+        if key in ("period", "offset") and (path in flat.index or f"{path}/" in flat.levels):
+            message = f'a run changes it through a parameter: write {key} = "T", and set T'
+            yield Problem(message, flat.file, path, key)
+        elif path not in flat.index:
             choices = (
                 [*known, *(f"{each}.{key}" for each in flat.index)] if dot else flat.top.definitions
             )
@@ -248,7 +253,8 @@ def _clock(
         try:
             return seconds(stated.setting, visible, zero=key == "offset")
         except ModelError as error:
-            message = error.problems[0].message
+            inherits = key == "period" and stated.setting in (0, -1)
+            message = error.problems[0].message + "; leave it out to follow the inputs" * inherits
             raise ModelError(message, file=stated.file, block=stated.block, key=key) from None
         finally:
             reads.update(visible.read)

@@ -17,7 +17,7 @@ from loopwright.errors import SUGGESTIONS, ModelError, Problem, placed, quoted, 
 from loopwright.expressions.parser import normal
 from loopwright.expressions.settings import plain
 from loopwright.model.block import Block
-from loopwright.model.diagram import Diagram, Simulation
+from loopwright.model.diagram import Diagram, Simulation, require_diagram
 from loopwright.model.structural import (
     FMU,
     Enable,
@@ -145,6 +145,7 @@ class Flat:
 @SUGGESTIONS.renewed()
 def flatten(diagram: Diagram, problems: list[Problem]) -> Flat:
     """Open the subsystems and follow the wires."""
+    require_diagram(diagram)
     simulation = replace(diagram.simulation, **plain(vars(diagram.simulation)))
     flat = Flat(diagram.path, simulation)
     walker = _Walker(flat, problems)

@@ -16,6 +16,14 @@ from loopwright.expressions.settings import Value, seconds
 FIXED_STEP = ("euler", "heun", "rk4")
 VARIABLE_STEP = ("dopri5", "radau", "bdf", "lsoda")
 DEFAULT_SOLVER = "dopri5"
+_IN_MATLAB = {
+    "ode1": "euler",
+    "ode2": "heun",
+    "ode4": "rk4",
+    "ode15s": "bdf",
+    "ode23tb": "radau",
+    **dict.fromkeys(("ode45", "ode23", "ode113"), "dopri5"),
+}
 _RTOL, _ATOL, _LEAST_RTOL = 1e-6, 1e-9, 3e-14
 
 # Times such as pi/10 are not exact, so their ratios are whole only to rounding.
@@ -56,7 +64,7 @@ def evaluate_timing(
     solver = _solver_name(settings.solver)
     step, record = values["step"], values["record"]
     if solver not in (*FIXED_STEP, *VARIABLE_STEP):
-        hint = suggestion(solver, (*FIXED_STEP, *VARIABLE_STEP))
+        hint = suggestion(_IN_MATLAB.get(solver, solver), (*FIXED_STEP, *VARIABLE_STEP))
         complain("solver", f"unknown solver {quoted(settings.solver)}{hint}")
     elif needs_solver and solver in VARIABLE_STEP:
         step = None

@@ -130,7 +130,8 @@ class _Tracing:
                 f"{self._block.type_name} needs a period, which a triggered subsystem lacks; "
                 "use an Enable and a period, or a DiscreteTransferFunction"
             )
-        hint = suggestion(name, [*ports, *context])
+        no_state = "; a block has state if it defines `derivative`, `update` or `reset`"
+        hint = no_state if name == "state" else suggestion(name, [*ports, *context])
         raise ModelError(f"`{method}` asks for {name!r}, which it cannot have here{hint}")
 
     def _call_later(

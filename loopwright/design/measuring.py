@@ -10,7 +10,7 @@ import numpy as np
 
 from loopwright.design.bench import Bench, Setup
 from loopwright.design.metrics import KINDS, Gauge, Metric, not_a_scalar
-from loopwright.errors import ModelError
+from loopwright.errors import ModelError, require_type
 from loopwright.expressions.settings import Setting
 from loopwright.files.images import save_figure
 from loopwright.model.diagram import Diagram
@@ -67,6 +67,7 @@ def measure(
     if isinstance(run, Diagram):
         bench = Bench(Setup.of(run, parameters, metrics))
         return Measures(Run(bench.base, None)._complete(progress), bench.metrics)
+    require_type("what is measured", run, Result, "a Diagram or a Result")
     if parameters:
         raise ModelError("a result has been run already; give the diagram to change parameters")
     return Measures(run, [Metric.parse(metric, run.columns) for metric in metrics])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from fractions import Fraction
@@ -121,7 +122,11 @@ def _parsed(text: str) -> Any:
             raise ModelError("a logarithmic range cannot reach 0")
         return np.array([float(f"{x:.15g}") for x in np.geomspace(low, high, _count(parts[2]))])
     elif len(parts) == 2 and (kind == "pi" or not kind.isalpha()):
-        return _evenly(number(kind), number(parts[0]), _count(parts[1]))
+        first, last, count = number(kind), number(parts[0]), _count(parts[1])
+        if (count == 1) != (first == last) or last < first:
+            meaning = f"{count} from {float(first):g} to {float(last):g}"
+            warnings.warn(f"{quoted(text)} is LOW:HIGH:COUNT, so {meaning}", stacklevel=2)
+        return _evenly(first, last, count)
     raise ModelError(f"cannot read {quoted(text)}; write {_FORMS}")
 
 

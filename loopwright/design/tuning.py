@@ -19,7 +19,7 @@ from loopwright.design.bench import Bench, Setup
 from loopwright.design.metrics import Numbers
 from loopwright.design.plan import Plan, number, plan_runs, whole_number
 from loopwright.design.pools import Pool, open_pool, outcomes
-from loopwright.errors import ModelError, RunError, quoted
+from loopwright.errors import ModelError, RunError, quoted, require_type
 from loopwright.expressions.settings import Setting
 from loopwright.files.images import save_figure
 from loopwright.model.diagram import Diagram
@@ -98,6 +98,7 @@ def tune(
     now. `plants` are sets of other parameters, as a list or as `sweep` varies them: each metric
     then counts at its worst. A cancelled search gives the best so far.
     """
+    require_type("what is minimised", minimise, str, 'one metric, such as "rms:error"')
     ranges, rules = _ranges(bounds), [_limit(text) for text in _listed(limits)]
     generations, seed = whole_number("generations", generations, 1), whole_number("seed", seed, 0)
     setup = Setup.of(diagram, parameters, [minimise, *(rule.metric for rule in rules)])

@@ -20,7 +20,7 @@ from loopwright.export.names import model_name
 from loopwright.export.tunables import Tunables, find_tunables
 from loopwright.fmu.finding import fmu_blocks
 from loopwright.fmu.inside import FMUOutputs
-from loopwright.model.diagram import Diagram
+from loopwright.model.diagram import Diagram, require_diagram, require_names
 from loopwright.model.structural import Outport, Scope
 from loopwright.running.build import Build
 from loopwright.running.run import Run
@@ -86,7 +86,10 @@ def make_unit(
     whole: Diagram, changes: Mapping[str, Any], subsystem: str | None, name: str | None
 ) -> Unit:
     """Compile a diagram, or one subsystem of it, for export."""
-    whole, changes, cut = whole.copy(), dict(changes), None
+    require_names("parameters", changes)
+    whole, changes, cut = require_diagram(whole).copy(), dict(changes), None
+    if whole.simulation.step is not None:
+        whole.simulation.record = None  # Exported code records nothing.
     diagram = whole.copy()
     analysed, timing = _analysed(diagram, changes)
     if subsystem is not None:

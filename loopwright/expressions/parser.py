@@ -94,6 +94,7 @@ class _Parser:
         self._rest = _tokens(text)
         self._token = next(self._rest)
         self._depth = 0
+        self._brackets = [""]
         self._output: list[Instruction] = []
 
     def whole(self) -> list[Instruction]:
@@ -110,6 +111,10 @@ class _Parser:
 
     def _take(self) -> _Token:
         token, self._token = self._token, next(self._rest)
+        if token.text in ("(", "["):
+            self._brackets.append(token.text)
+        elif token.text in (")", "]"):
+            self._brackets.pop()
         return token
 
     def _accept(self, symbol: str) -> bool:
@@ -131,10 +136,18 @@ class _Parser:
             if binding == _COMPARISON:
                 self._comparisons()
             else:
+                self._refuse_spaced_item()
                 symbol = self._take().text
                 self._expression(_SIGN if symbol == "^" else binding)
                 self._emit("operator", symbol, 2)
         self._depth -= 1
+
+    def _refuse_spaced_item(self) -> None:
+        """MATLAB reads [1 -3] as two numbers, so taking it for -2 would be a silent fault."""
+        _, symbol, column = self._token
+        around = self._text[column - 2].isspace(), self._text[column : column + 1].isspace()
+        if self._brackets[-1] == "[" and symbol in "+-" and around == (True, False):
+            self._fail("a comma between items, or else a space after the sign")
 
     def _comparisons(self) -> None:
         symbols = []
@@ -188,7 +201,8 @@ class _Parser:
 
     def _call(self, name: str) -> None:
         if name not in FUNCTIONS:
-            raise ModelError(f"unknown function {quoted(name)}{suggestion(name, FUNCTIONS)}")
+            hint = suggestion(name, FUNCTIONS) or f"; an element is written {name[:40]}[0]"
+            raise ModelError(f"unknown function {quoted(name)}{hint}")
         count, function = self._items(")"), FUNCTIONS[name]
         if not function.least <= count <= function.most:
             wanted = "1 argument" if function.least == 1 else f"{function.least} arguments"

@@ -17,7 +17,7 @@ from loopwright.files.reader import FORMAT, parse_toml
 from loopwright.files.sections import Route, identical, revisions
 from loopwright.files.text import decode, unix_lines
 from loopwright.model.block import Block
-from loopwright.model.diagram import Diagram
+from loopwright.model.diagram import Diagram, require_diagram
 from loopwright.model.registry import block_types
 from loopwright.model.structural import Placeholder, Subsystem
 from loopwright.model.wire import check_block_name
@@ -29,7 +29,7 @@ def save(diagram: Diagram, path: str | os.PathLike[str] | None = None) -> None:
     A loaded diagram keeps its comments and order, and one that has not changed keeps its bytes.
     Saved to another folder, its blocks still name the same files.
     """
-    if path is None and diagram.path is None:
+    if require_diagram(diagram).path is None and path is None:
         raise ModelError("the diagram has no file yet, so save() needs a path")
     target = Path(path or diagram.path or "").absolute()
     moved = diagram.copy()
@@ -50,7 +50,7 @@ def save(diagram: Diagram, path: str | os.PathLike[str] | None = None) -> None:
 
 def dumps(diagram: Diagram) -> str:
     """The text that `save` would write."""
-    return decode(_encode(diagram))
+    return decode(_encode(require_diagram(diagram)))
 
 
 def _relocations(

@@ -35,7 +35,15 @@ class Margins:
     marginal: bool
     """Whether it has poles on the edge of stability and none beyond."""
 
+    broken: bool
+    """Whether no small change gets round the loop, so that all this is true only of its parts."""
+
     def __str__(self) -> str:
+        if self.broken:
+            return (
+                "no margins: at this point no small change gets round the loop, as in saturation "
+                "or a dead-zone; linearise at another time, or trim first"
+            )
         decibels = 20 * math.log10(self.gain)
         gain = f"{self.gain:.4g} ({decibels:.3g} dB) at {self.gain_frequency:.4g} rad/s"
         phase = f"{self.phase:.4g}° at {self.phase_frequency:.4g} rad/s"
@@ -117,6 +125,7 @@ def margins_of(model: LinearModel) -> Margins:
         phase_frequency=phase_at,
         delay=min(delays, default=math.inf),
         stable=bool(feedthrough and beyond < -slack),
+        broken=not response.any(),
         marginal=bool(feedthrough and abs(beyond) <= slack),
     )
 

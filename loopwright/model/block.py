@@ -39,7 +39,10 @@ class _Declared:
         _values: Mapping[str, Any]
     else:
 
-        def __init__(self, **settings):
+        def __init__(self, *unnamed, **settings):
+            if unnamed:
+                keys = ", ".join(self._keys())
+                raise TypeError(f"{type(self).__name__} takes its settings by name: {keys}")
             self._assign(settings)
 
 
@@ -59,6 +62,8 @@ class Block(_Declared):
     offset: Setting | None = None
 
     category: ClassVar[str] = "Other"
+    also_called: ClassVar[tuple[str, ...]] = ()
+    """Other tools' names for it, which the palette and the suggestions know."""
     input_ports: ClassVar[tuple[str, ...]] = ("u",)
     output_ports: ClassVar[tuple[str, ...]] = ("y",)
     optional_ports: ClassVar[tuple[str, ...]] = ()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
-from loopwright.errors import ModelError, quoted, suggestion
+from loopwright.errors import ModelError, quoted, require_type, suggestion
 from loopwright.expressions.parser import normal
 from loopwright.expressions.settings import Setting
 from loopwright.model.block import Block
@@ -53,6 +53,8 @@ class Diagram:
 
     def add(self, path: str, block: Block) -> str:
         """Add a block and give back its name, which is the wire from its first output."""
+        require_type("the first argument", path, str, "the block's name")
+        require_type(quoted(path), block, Block, "a block, such as Gain(gain=2)")
         inside, _, name = path.rpartition("/")
         check_block_name(name)
         if name in self._level(inside):
@@ -77,6 +79,7 @@ class Diagram:
 
         If one is refused, none is written. What is inside a subsystem's file cannot be reached.
         """
+        require_names("parameters", parameters)
         twin = self.copy()
         for address, setting in parameters.items():
             path, dot, key = address.rpartition(".")
@@ -119,3 +122,20 @@ class Diagram:
             self._set_level(inside, {**self._level(inside), name: block})
         else:
             self.blocks[name] = block
+
+
+def require_diagram(diagram: Diagram) -> Diagram:
+    """Refuse what is no diagram, such as the name of its file, or one with parts of other types."""
+    require_type("the model", diagram, Diagram, "a Diagram, such as lw.load(path) gives")
+    require_type("`simulation`", diagram.simulation, Simulation, "an lw.Simulation")
+    require_names("`parameters`", diagram.parameters)
+    require_names("`blocks`", diagram.blocks)
+    for name, block in diagram.blocks.items():
+        if not isinstance(block, Block):
+            require_type(quoted(name), block, Block, "a block, such as Gain(gain=2)")
+    return diagram
+
+
+def require_names(what: str, values: object) -> None:
+    """Refuse what is no mapping."""
+    require_type(what, values, Mapping, "a dictionary by name")

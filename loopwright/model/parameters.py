@@ -134,6 +134,9 @@ class Number(_Numeric[Signal, Setting]):
 class OptionalNumber(_Numeric[Signal | None, "Setting | None"]):
     """A `Number` that reads as None when it is left out. Declare it with ``default=None``."""
 
+    def _resolve(self, setting: Any, names: Mapping[str, Value]) -> Any:
+        return super()._resolve(None if setting == [] else setting, names)
+
 
 class Integer(Parameter[int, int | str]):
     """A whole number, such as an order or a width. Changing it compiles the diagram again."""
@@ -179,6 +182,8 @@ class Text(Parameter[str, str]):
         self.choices = tuple(choices)
 
     def _convert(self, setting: Any, names: Mapping[str, Value]) -> str:
+        if type(setting) is int and not self.choices:
+            return str(setting)
         if not isinstance(setting, str):
             raise ModelError(f"must be text in quotes, not {quoted(setting)}")
         if not self.choices or setting in self.choices:

@@ -35,7 +35,15 @@ def block_type(name: str) -> type[Block]:
     """The type with this name, in any letter case."""
     kinds = _installed().get(name.strip().casefold())
     if kinds is None:
-        hint = suggestion(name, block_types()) or "; `loopwright blocks` lists the types"
+        bare = _bare(name)
+        alike = [
+            n for n, kind in block_types().items() if bare in map(_bare, (n, *kind.also_called))
+        ]
+        hint = f"; did you mean {alike[0]!r}?" if alike else suggestion(name, block_types())
+        hint = (
+            hint
+            or "; see `loopwright blocks`, or load its plugin with --plugin or from the File menu"
+        )
         raise ModelError(f"unknown block type {quoted(name)}{hint}", key="type")
     if len(kinds) > 1:
         raise _clash(kinds)
@@ -75,6 +83,10 @@ def load_plugin(file: str | os.PathLike[str]) -> list[str]:
     _installed.cache_clear()
     block_types.cache_clear()
     return [kind.__name__ for kind in kinds]
+
+
+def _bare(name: str) -> str:
+    return "".join(filter(str.isalnum, name)).casefold()
 
 
 def _clash(kinds: list[type[Block]]) -> ModelError:

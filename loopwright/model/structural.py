@@ -103,6 +103,7 @@ class Outport(Block):
     """An output of a subsystem. At the top level it is recorded under its name."""
 
     category = _CATEGORY
+    also_called = ("To Workspace",)
     output_ports = ()
 
     unit: Text = Text("Unit of the signal, for labels.", default="")

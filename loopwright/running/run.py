@@ -16,7 +16,7 @@ from loopwright.compiler.flatten import flatten
 from loopwright.errors import ModelError, Problem, RunError, quoted, refuse, suggestion
 from loopwright.expressions.rational import rational
 from loopwright.expressions.settings import Setting, plain, seconds
-from loopwright.model.diagram import Diagram
+from loopwright.model.diagram import Diagram, require_names
 from loopwright.running.blame import blame, remarks
 from loopwright.running.build import Build
 from loopwright.running.engine import Workspace
@@ -91,6 +91,7 @@ class Run:
 
     def set_inputs(self, inputs: Mapping[str, ArrayLike]) -> None:
         """Feed top-level Inports. Each keeps its value until it is set again."""
+        require_names("inputs", inputs)
         file, places = self._build.flat.file, _places(self._build.inputs)
         values = self._workspace["inputs"].copy()
         for name, value in inputs.items():

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from numpy.typing import ArrayLike
 
+from loopwright.errors import require_type
 from loopwright.expressions.settings import Setting
 from loopwright.model.diagram import Diagram
 from loopwright.running.build import Build, Variants
@@ -32,6 +33,9 @@ class Simulator:
         reuse: Simulator | None = None,
     ) -> None:
         probes = [probes] if isinstance(probes, str) else probes
+        require_type("reuse", reuse, Simulator | None, "an earlier Simulator")
+        for probe in probes:
+            require_type("a probe", probe, str, "a wire's name")
         self._build: Build = Build.of(
             diagram, parameters or {}, probes, reuse._build if reuse else None
         )

@@ -42,7 +42,7 @@ SOURCES = {
         (Gain(gain=[1, 2, 3], inputs=["pair"]), None, "widths 3 and 2"),
         (Gain(gain=[[1, 2, 3]], inputs=["pair"]), None, "widths 3 (a matrix's columns) and 2"),
         (Sum(signs="+x", inputs=["t", "t"]), "signs", "one + or -"),
-        (Sum(signs=3, inputs=["t"]), "signs", "text"),
+        (Sum(signs=[3], inputs=["t"]), "signs", "text"),
         (Sum(inputs=["t", "t"]), "signs", "must be given"),
         (Expression(expression="kpp*t"), "expression", "did you mean 'kp'"),
         (Expression(variables=["x"], expression="x[2]", inputs=["pair"]), "expression", "[2]"),

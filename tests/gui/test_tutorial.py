@@ -1,10 +1,14 @@
-"""docs/tutorial.md, step by step."""
+"""The steps that the tutorial and the guides give."""
+
+from itertools import combinations
 
 import numpy as np
 from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QToolButton
 from scipy import signal
 
 import loopwright as lw
+from building import DATA
 from driving import LEFT, inlet, outlet
 
 
@@ -47,3 +51,27 @@ def test_from_an_empty_canvas_to_a_tuned_loop(user, tmp_path):
     found = lw.measure(lw.load(tmp_path / "loop.toml"), ["overshoot:y", "iae:error"])
     assert found["overshoot:y"] <= 5
     assert found["iae:error"] < 1.6
+
+
+def test_a_new_subsystem_takes_a_file_by_name_or_from_a_dialog(user):
+    user.start().drop("Subsystem", (0, 0))
+    user.set("subsystem", "file", "afsmc_controller")
+    assert list(user.scene.sheet.inputs("subsystem"))[:2] == ["reference", "state"]
+    assert user.drop("From Spreadsheet", (0, 200)) == "data_file"
+    user.answer("choose_open", DATA / "servo/known_smc.csv")
+    user.window.block_form.fields["file"].findChild(QToolButton).click()
+    assert user.diagram["data_file"].settings["file"] == (DATA / "servo/known_smc.csv").as_posix()
+
+
+def test_neighbours_make_room_for_a_new_subsystem_in_one_edit(user):
+    user.start()
+    names = [user.drop("Abs", (100 * k, 0)) for k in range(3)]
+    user.drag(outlet(names[0]), inlet(names[1]))
+    user.drag(outlet(names[1]), inlet(names[2]))
+    before = user.diagram.copy()
+    user.click(names[1])
+    user.press("Ctrl+G")
+    bodies = [item.body.translated(item.pos()) for item in user.scene.blocks.values()]
+    assert not any(a.intersects(b) for a, b in combinations(bodies, 2))
+    user.document.undo()
+    assert user.diagram == before

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,14 +16,16 @@ from loopwright_gui.canvas.geometry import Point, snap
 from loopwright_gui.canvas.items import Port, WireItem
 from loopwright_gui.canvas.scene import Scene
 
-_PASTE_SHIFT = 40
+_PASTE_SHIFT = _GAP = 40
+PASS_THROUGH = {"u": lw.Inport(), "y": lw.Outport(inputs=["u"])}
+"""What a new subsystem holds."""
 
 
 def new_block(type_name: str) -> lw.Block:
     """A block with settings that it can run with."""
     kind = lw.block_types()[type_name]
     if kind is lw.Subsystem:
-        return lw.Subsystem(blocks={"u": lw.Inport(), "y": lw.Outport(inputs=["u"])})
+        return lw.Subsystem(blocks=PASS_THROUGH)
     return kind(**{name: parameter.example for name, parameter in kind.declared.items()})
 
 
@@ -138,12 +141,29 @@ class Commands:
             )
 
     def group(self) -> None:
-        """Make a subsystem of the selection."""
-        if names := self._scene.selected_names():
-            with self._scene.edit("Make subsystem") as sheet:
+        """Make a subsystem of the selection. Its neighbours make room if it is wider."""
+        scene, gesture = self._scene, object()
+        if names := scene.selected_names():
+            with scene.edit("Make subsystem", gesture) as sheet:
                 name = sheet.free_name("subsystem")
                 sheet.group(names, name)
-            self._scene.select([name])
+            if name in scene.blocks:
+                with scene.edit("Make subsystem", gesture) as sheet:
+                    self._make_room(sheet, name)
+            scene.select([name])
+
+    def _make_room(self, sheet: lw.Sheet, name: str) -> None:
+        bodies = {n: item.body.translated(item.pos()) for n, item in self._scene.blocks.items()}
+        room = bodies.pop(name).adjusted(-_GAP, 0, _GAP, 0)
+        for way in (-1, 1):
+            side = {n: b for n, b in bodies.items() if (b.center() - room.center()).x() * way > 0}
+            overlaps = [
+                room.right() - b.left() if way > 0 else b.right() - room.left()
+                for b in side.values()
+                if b.intersects(room)
+            ]
+            if overlaps:
+                sheet.layout.shift(list(side), (way * math.ceil(max(overlaps) / 10) * 10, 0))
 
     def copy(self) -> None:
         """Put the selection on the clipboard, as the text of a diagram file."""

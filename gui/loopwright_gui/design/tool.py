@@ -205,6 +205,8 @@ class Tool(QSplitter):
         self._timer.stop()
         self.task = None
         if task.outcome is None:
+            if not task.cancel.is_set():
+                self.forget()  # An earlier outcome would pass for this one's.
             self._say("Cancelled." if task.cancel.is_set() else task.error or "")
         else:
             self.done = task

@@ -7,7 +7,7 @@ import zlib
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import QSize, Qt
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QTabWidget
 
@@ -18,6 +18,7 @@ from loopwright_gui.design.linear import LinearTool
 from loopwright_gui.design.many_runs import SweepTool, TuneTool
 from loopwright_gui.design.one_run import MetricsTool, SlidingTool
 from loopwright_gui.design.tool import Tool
+from loopwright_gui.panels.fields import fitting
 
 if TYPE_CHECKING:
     from loopwright_gui.window import Window
@@ -44,7 +45,7 @@ class DesignWindow(QTabWidget):
         QShortcut(QKeySequence("Ctrl+W"), self, self.close)
         editor.checker.checked.connect(self._follow)
         editor.document.replaced.connect(self.forget)
-        self.resize(self.screen().availableSize().boundedTo(QSize(1280, 840)))
+        self.resize(fitting(self, 1280, 840))
 
     def open(self, title: str) -> None:
         """Bring up a tool."""

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import os
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,10 +14,19 @@ from PySide6.QtGui import QPainter, QPaintEvent, QPalette
 from PySide6.QtWidgets import QWidget
 
 import loopwright as lw
-from loopwright_gui.canvas.commands import Commands
+from loopwright_gui import dialogs
+from loopwright_gui.canvas.commands import PASS_THROUGH, Commands
 from loopwright_gui.canvas.painting import pen, polyline
 from loopwright_gui.canvas.scene import Scene
-from loopwright_gui.panels.fields import Field, Form, plain_label, setting_from, shown_value, spelt
+from loopwright_gui.panels.fields import (
+    Field,
+    Form,
+    plain_label,
+    setting_from,
+    shown_value,
+    spelt,
+    tool_button,
+)
 from loopwright_gui.panels.palette import manual
 from loopwright_gui.theme import theme
 
@@ -22,6 +34,7 @@ _TIMING = {
     "period": "Compute every so many seconds and hold in between. Empty follows the inputs.",
     "offset": "The time of the first tick.",
 }
+_FMU_TIMING = _TIMING | {"period": "The communication step. Empty takes the FMU's own."}
 _OVERRIDE = "parameters."
 
 
@@ -141,8 +154,13 @@ class BlockForm(Form):
                 field(_OVERRIDE + key, default=spelt(default))
             if not isinstance(block, lw.FMU):
                 field("new parameter", default="name = value")
-        for key, help in _TIMING.items():
+        for key, help in (_FMU_TIMING if isinstance(block, lw.FMU) else _TIMING).items():
             field(key, help, unit="s")
+        for key, each in self.fields.items():
+            if isinstance(block.declared.get(key), lw.File) or key == "file":
+                suffix = {"FMU": "fmu", "Subsystem": "toml"}.get(block.type_name, "csv")
+                browse = partial(self._browse, name, key, suffix)
+                each.grid.addWidget(tool_button(browse, "Choose a file", "…"), 0, 2)
         self.add(plain_label(details, faint=True))
 
     def _fill(self, name: str, block: lw.Block) -> None:
@@ -177,6 +195,15 @@ class BlockForm(Form):
         self._preview.setVisible(bool(curve) and bool(block.input_ports))
         self._preview.update()
 
+    def _browse(self, name: str, key: str, suffix: str) -> None:
+        """The path is relative to the diagram's file, if it has one."""
+        owner = self._scene.sheet.owner.path
+        folder = owner.parent if owner and self._scene.document.path else None
+        if path := dialogs.choose_open(self, "Choose a file", folder or Path.cwd(), suffix):
+            with suppress(ValueError):  # On Windows no relative path leads to another drive.
+                path = Path(os.path.relpath(path, folder)) if folder else path
+            self._commit(self._scene.path, name, key, path.as_posix())
+
     def _commit(self, inside: str, name: str, key: str, text: str) -> None:
         with self._scene.document.edit(f"Change {key}") as diagram:
             sheet = lw.Sheet(diagram, inside)
@@ -190,6 +217,8 @@ def _changes(sheet: lw.Sheet, name: str, key: str, text: str) -> dict[str, Any]:
     declared = block.declared.get(key)
     if isinstance(declared, lw.Names):
         return {key: text.strip("[] ").replace(",", " ").split() or None}
+    if key == "file" and isinstance(block, lw.Subsystem) and block.blocks == PASS_THROUGH:
+        return {key: text.strip() or None, "blocks": {}}
     if isinstance(declared, lw.Text | lw.Formula | lw.File) or key == "file":
         return {key: text.strip() or None}
     if declared is not None or key in _TIMING:

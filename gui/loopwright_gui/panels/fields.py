@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QEvent, Qt
+from PySide6.QtCore import QEvent, QSize, Qt
 from PySide6.QtGui import QKeyEvent, QKeySequence, QPalette
 from PySide6.QtWidgets import (
     QComboBox,
@@ -76,6 +76,11 @@ def tool_button(action: Callable[[], object], tip: str, text: str = "") -> QTool
     button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     button.clicked.connect(lambda: action())
     return button
+
+
+def fitting(window: QWidget, width: int, height: int) -> QSize:
+    """A size that leaves room on the screen for the window's frame and title."""
+    return (window.screen().availableSize() - QSize(16, 64)).boundedTo(QSize(width, height))
 
 
 class _Editor(QLineEdit):

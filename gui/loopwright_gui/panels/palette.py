@@ -36,17 +36,28 @@ def manual(kind: type[lw.Block]) -> str:
 
 def matching_types(text: str) -> list[str]:
     """The types that a search finds, best first."""
-    wanted = text.casefold().replace(" ", "").replace("-", "").replace("_", "")
+    wanted = _bare(text)
 
     def rank(name: str) -> int:
         kind, folded = lw.block_types()[name], name.casefold()
         initials = "".join(filter(str.isupper, name)).casefold()
         described = text.strip().casefold() in f"{kind.category} {manual(kind)}".casefold()
-        tests = (folded.startswith(wanted), wanted == initials, wanted in folded, described)
+        elsewhere = any(_bare(other).startswith(wanted) for other in kind.also_called)
+        tests = (
+            folded.startswith(wanted),
+            wanted == initials,
+            wanted in folded,
+            elsewhere,
+            described,
+        )
         return tests.index(True) if any(tests) else -1
 
     ranked = sorted((rank(name), len(name) * bool(wanted), name) for name in lw.block_types())
     return [name for place, _, name in ranked if place >= 0]
+
+
+def _bare(text: str) -> str:
+    return text.casefold().replace(" ", "").replace("-", "").replace("_", "")
 
 
 def type_icon(name: str) -> QIcon:
