@@ -61,7 +61,7 @@ def evaluate_timing(
         for key, setting in vars(settings).items()
         if key != "solver"
     }
-    solver = _solver_name(settings.solver)
+    solver = solver_name(settings.solver)
     step, record = values["step"], values["record"]
     if solver not in (*FIXED_STEP, *VARIABLE_STEP):
         hint = suggestion(_IN_MATLAB.get(solver, solver), (*FIXED_STEP, *VARIABLE_STEP))
@@ -88,7 +88,8 @@ def no_stop(flat: Flat) -> Problem:
     return Problem("must be given: it is when a run ends", flat.file, key="simulation.stop")
 
 
-def _solver_name(setting: Any) -> str:
+def solver_name(setting: Any) -> str:
+    """The solver that a setting means, which may be an unknown one."""
     return DEFAULT_SOLVER if setting is None else str(setting).strip().casefold()
 
 

@@ -15,7 +15,7 @@ from fractions import Fraction
 from loopwright.backend.fixed_step import write_fixed_step
 from loopwright.backend.history import SPARE_SEGMENTS
 from loopwright.backend.instants import Instants
-from loopwright.backend.memory import FIRST_BLOCK_CLOCK, SAME_INSTANT, STEP_CLOCK
+from loopwright.backend.memory import FIRST_BLOCK_CLOCK, SAME_INSTANT
 from loopwright.backend.program import (
     Array,
     Function,
@@ -86,10 +86,7 @@ class _OnAnyGrid(Instants):
     """Clocks tick as in the simulator, with their periods as literals."""
 
     def __init__(self, routines: Routines, unit: Unit) -> None:
-        first = FIRST_BLOCK_CLOCK - (len(unit.clocks) > len(unit.system.distinct_clocks))
-        self._clocks = dict(enumerate(unit.clocks, first))
-        if first < FIRST_BLOCK_CLOCK:
-            self._clocks[STEP_CLOCK] = self._clocks.pop(first)
+        self._clocks = unit.clocks
         super().__init__(routines, [])
 
     def start_clocks(self, code: Function) -> None:
@@ -153,7 +150,7 @@ class _Writer:
         valid = self._program.array("valid", 1)
         tune = self._entry("tune")
         self._write_binding(tune, valid[0], followers if any_step else {})
-        longest = max((time / unit.period for clock in unit.clocks for time in clock), default=0)
+        longest = max(map(max, unit.clocks.values()), default=0) / unit.period
         self._even = unit.is_even and not any_step and longest <= _LONGEST_COUNTDOWN
         self._instants = instants = (_OnOneGrid if self._even else _OnAnyGrid)(routines, unit)
         self._write_instant(self._entry("instant"))
@@ -247,7 +244,7 @@ class _Writer:
         memory = self._memory
         code.call(self._instants.update)
         if end is not None:
-            memory.cut, (target, slack) = term(math.inf), end
+            target, slack = end
             self._instants.choose_next(code, variable=False)
             with code.when(memory.next_instant > target + slack):
                 code.store(memory.next_instant, target)
@@ -271,7 +268,7 @@ class _Writer:
         lags = [each.lag for each in unit.system.delayed]
         values = unit.evaluate(lags)
         delays = [Fraction(values[lag]) for lag in lags]
-        uneven = [c.period for c in unit.clocks if any(time % unit.period for time in c)]
+        uneven = [clock.period for clock in unit.clocks.values() if unit.is_off_grid(clock)]
         rate = sum(1 / span for span in (min(unit.period, *delays), *uneven))
         needed = math.ceil(2 * max(delays) * rate)
         if may_grow:

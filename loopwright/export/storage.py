@@ -20,7 +20,7 @@ class Storage(Memory):
     def __init__(self, program: Program, unit: Unit) -> None:
         super().__init__(program, unit.system, 0)
         self._tunables, self._graph = tunables, graph = unit.tunables, unit.system.graph
-        self.step = term(float(unit.build.timing.step or 0))
+        self.step, self.cut = term(float(unit.build.timing.step or 0)), term(math.inf)
         self.named = {
             p.name: Array(p.name, p.value.size) for p in tunables.parameters if p.slot is not None
         }

@@ -9,11 +9,12 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any
 
+from loopwright.backend.memory import FIRST_BLOCK_CLOCK, STEP_CLOCK
 from loopwright.compiler.bind import Clock, bind
 from loopwright.compiler.flatten import flatten
 from loopwright.compiler.pipeline import Analysed, analyse
 from loopwright.compiler.system import System
-from loopwright.compiler.timing import FIXED_STEP, Timing, evaluate_timing
+from loopwright.compiler.timing import FIXED_STEP, Timing, evaluate_timing, solver_name
 from loopwright.errors import ModelError, Problem, quoted, refuse
 from loopwright.export.cutting import Cut, cut_out
 from loopwright.export.names import model_name
@@ -47,23 +48,27 @@ class Unit:
     cut: Cut | None
 
     @property
-    def clocks(self) -> list[Clock]:
-        """The blocks' clocks, and the solver's if there is one."""
+    def clocks(self) -> dict[int, Clock]:
+        """The blocks' clocks, and the solver's if there is one, by their places in memory."""
         timing = self.build.timing
-        solver = [Clock(timing.step)] if timing.solver and timing.step else []
-        return [*solver, *self.system.distinct_clocks]
+        solver = {STEP_CLOCK: Clock(timing.step)} if timing.solver and timing.step else {}
+        return dict(enumerate(self.system.distinct_clocks, FIRST_BLOCK_CLOCK)) | solver
 
     @property
     def is_even(self) -> bool:
         """Whether the multiples of the period are the only instants."""
         uneven = self.build.timing.solver and (self.system.jumps or self.system.delayed)
-        return not uneven and not any(time % self.period for c in self.clocks for time in c)
+        return not uneven and not any(map(self.is_off_grid, self.clocks.values()))
+
+    def is_off_grid(self, clock: Clock) -> bool:
+        """Whether a clock also ticks between the multiples of the period."""
+        return any(time % self.period for time in clock)
 
     def ticks_between_steps(self) -> Iterator[Problem]:
         """A note for each clock that also ticks where there is no call of `step`."""
         first = {clock: block for block, clock in reversed(self.system.clocks.items())}
         for clock in self.system.distinct_clocks:
-            if any(time % self.period for time in clock):
+            if self.is_off_grid(clock):
                 path, file = self.system.places[first[clock]]
                 message = (
                     f"with its {clock} it ticks between steps of {float(self.period):g} s, so it "
@@ -90,7 +95,7 @@ def make_unit(
     whole, changes, cut = require_diagram(whole).copy(), dict(changes), None
     if whole.simulation.step is not None:
         whole.simulation.record = None  # Exported code records nothing.
-    diagram = whole.copy()
+    diagram = whole
     analysed, timing = _analysed(diagram, changes)
     if subsystem is not None:
         cut = cut_out(whole, analysed, timing, subsystem)
@@ -98,7 +103,7 @@ def make_unit(
         analysed, timing = _analysed(diagram, cut.changes)
     flat, notes = analysed.flat, list(cut.notes if cut else ())
     refuse(_obstacles(analysed, timing))
-    solver = str(flat.simulation.solver or "dopri5").strip().casefold()
+    solver = solver_name(flat.simulation.solver)
     if analysed.needs_solver and solver not in FIXED_STEP:
         flat.simulation.solver = "rk4"
         message = f"{solver} has a variable step, so the export takes rk4 at the step that is given"

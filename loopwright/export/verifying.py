@@ -181,24 +181,22 @@ def _in_place(unit: Unit, whole: Build, outer: Table) -> tuple[Table, Table]:
     assert unit.cut is not None
     names = {each.path: each.name for each in whole.outputs}
     wanted = [names[wire] for wire in _probes(unit)]
-    table = _stepped(Run(whole, math.inf), unit, wanted, outer, whole.inputs)
+    table = _stepped(whole, unit, wanted, outer)
     fed = 1 + sum(each.width for each in unit.build.inputs)
     return table[:fed], np.vstack([table[:1], table[fed:]])
 
 
 def _simulate(unit: Unit, fed: Table) -> Table:
     wanted = [each.name for each in _channels(unit)]
-    return _stepped(Run(unit.build, math.inf), unit, wanted, fed, unit.build.inputs)
+    return _stepped(unit.build, unit, wanted, fed)
 
 
-def _stepped(
-    run: Run, unit: Unit, wanted: list[str], fed: Table, inputs: Sequence[Channel]
-) -> Table:
+def _stepped(build: Build, unit: Unit, wanted: list[str], fed: Table) -> Table:
     """The wanted outputs at each step, up to the last before a block ends the run."""
-    names = [each.name for each in run.channels for _ in range(each.width)]
+    names = [each.name for each in build.outputs for _ in range(each.width)]
     columns = [k for name in wanted for k, each in enumerate(names) if each == name]
     table = np.empty((fed.shape[1], len(names)))
-    rows = run._replay(unit.period, np.ascontiguousarray(fed[1:].T) if inputs else None, table)
+    rows = Run(build, math.inf)._replay(unit.period, fed[1:].T, table)
     return np.vstack([fed[:1, :rows], table[:rows, columns].T])
 
 

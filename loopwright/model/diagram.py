@@ -54,7 +54,7 @@ class Diagram:
     def add(self, path: str, block: Block) -> str:
         """Add a block and give back its name, which is the wire from its first output."""
         require_type("the first argument", path, str, "the block's name")
-        require_type(quoted(path), block, Block, "a block, such as Gain(gain=2)")
+        _require_block(path, block)
         inside, _, name = path.rpartition("/")
         check_block_name(name)
         if name in self._level(inside):
@@ -131,9 +131,12 @@ def require_diagram(diagram: Diagram) -> Diagram:
     require_names("`parameters`", diagram.parameters)
     require_names("`blocks`", diagram.blocks)
     for name, block in diagram.blocks.items():
-        if not isinstance(block, Block):
-            require_type(quoted(name), block, Block, "a block, such as Gain(gain=2)")
+        _require_block(name, block)
     return diagram
+
+
+def _require_block(name: str, block: object) -> None:
+    require_type(quoted(name), block, Block, "a block, such as Gain(gain=2)")
 
 
 def require_names(what: str, values: object) -> None:

@@ -196,7 +196,7 @@ class Run:
         self._finished |= self.time * (1 + SAME_INSTANT) >= self.stop
 
     def _replay(
-        self, span: Fraction, inputs: NDArray[np.float64] | None, outputs: NDArray[np.float64]
+        self, span: Fraction, inputs: NDArray[np.float64], outputs: NDArray[np.float64]
     ) -> int:
         """Fill a row of `outputs` for each step, with a row of `inputs` held through it.
 
@@ -204,8 +204,7 @@ class Run:
         """
         for row in range(len(outputs)):
             self._call("interrupt")
-            if inputs is not None:
-                self._workspace["inputs"][:] = inputs[row]
+            self._workspace["inputs"][:] = inputs[row]
             self._call("look")
             outputs[row] = self._workspace["outputs"]
             if row + 1 < len(outputs):

@@ -12,7 +12,7 @@ from PySide6.QtGui import QGuiApplication
 
 import loopwright as lw
 from loopwright_gui.canvas.auto_layout import arrange
-from loopwright_gui.canvas.geometry import Point, snap
+from loopwright_gui.canvas.geometry import GRID, Point, snap
 from loopwright_gui.canvas.items import Port, WireItem
 from loopwright_gui.canvas.scene import Scene
 
@@ -163,7 +163,7 @@ class Commands:
                 if b.intersects(room)
             ]
             if overlaps:
-                sheet.layout.shift(list(side), (way * math.ceil(max(overlaps) / 10) * 10, 0))
+                sheet.layout.shift(list(side), (way * math.ceil(max(overlaps) / GRID) * GRID, 0))
 
     def copy(self) -> None:
         """Put the selection on the clipboard, as the text of a diagram file."""
