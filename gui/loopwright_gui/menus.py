@@ -124,9 +124,9 @@ class Menus(QObject):
         add("Rename", canvas.rename_selected, "F2")
         add("Flip", commands.flip, "Ctrl+I", icon="flip-horizontal")
         add("Make subsystem", commands.group, "Ctrl+G", icon="group")
-        self._align = menu.addMenu("Align")
+        align = menu.addMenu("Align")
         for label, how in _ALIGNMENTS.items():
-            self._add(self._align, label, partial(commands.align, *how))
+            self._add(align, label, partial(commands.align, *how))
         add("Arrange all", self._arrange, "Ctrl+Shift+A", icon="auto-fix")
         add(
             "Add note",
@@ -224,7 +224,8 @@ class Menus(QObject):
         elif selected:
             labels = ("Cut", "Copy", "Duplicate", "Delete", "Rename", "Flip", "Make subsystem")
             menu.addActions([self.actions[label] for label in labels])
-            menu.addMenu(self._align)
+            # A popup is deleted with its submenus, so it cannot borrow the menu bar's.
+            menu.addMenu("Align").addActions([self.actions[label] for label in _ALIGNMENTS])
         else:
             menu.addActions(
                 [self.actions[n] for n in ("Paste", "Add note", "Select all", "Arrange all", "Fit")]
