@@ -3,6 +3,7 @@
 The names listed here are the public API. The modules below this package are not.
 """
 
+from loopwright.compiler.fmus import fmus_to_allow
 from loopwright.compiler.report import PortReport, Report, check
 from loopwright.design.envelope import Envelope
 from loopwright.design.measuring import Measures, measure
@@ -20,7 +21,6 @@ from loopwright.files.images import save_figure
 from loopwright.files.reader import load, loads
 from loopwright.files.writer import dumps, save
 from loopwright.fmu.consent import allow_fmu
-from loopwright.fmu.finding import fmus_to_allow
 from loopwright.linear.linearising import linearize
 from loopwright.linear.margins import Margins
 from loopwright.linear.model import LinearModel
@@ -52,9 +52,9 @@ from loopwright.model.structural import (
     Trigger,
 )
 from loopwright.model.wire import Wire
-from loopwright.running.result import Channel, Result
-from loopwright.running.run import Run
-from loopwright.running.simulator import Simulator
+from loopwright.simulation.result import Channel, Result
+from loopwright.simulation.run import Run
+from loopwright.simulation.simulator import Simulator
 
 __all__ = [
     "FMU",

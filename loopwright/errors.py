@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from loopwright.limits import Allowance
 
 if TYPE_CHECKING:
-    from loopwright.running.result import Result
+    from loopwright.simulation.result import Result
 
 _MOST_SHOWN = 12
 

@@ -1,35 +1,15 @@
 """Loopwright's block library. It is a plugin like any other."""
 
-from loopwright_blocks.arithmetic import Abs, Expression, Gain, Product, Sign, Sum
-from loopwright_blocks.continuous import ODE, Delay, FilteredDerivative
-from loopwright_blocks.conversion import from_system
-from loopwright_blocks.discrete import SampleDelay, UnitDelay, ZeroOrderHold
-from loopwright_blocks.fuzzy import TSKEstimator
-from loopwright_blocks.hydraulics import ElectroHydraulicModel, ElectroHydraulicPlant
-from loopwright_blocks.hysteresis import Backlash, RateLimiter, Relay
-from loopwright_blocks.integrators import (
+from loopwright_blocks.afsmc.comparison_controllers import (
+    DeadZoneInverse,
+    RobustDifferentiator,
+    SuperTwisting,
+)
+from loopwright_blocks.afsmc.fuzzy import TSKEstimator
+from loopwright_blocks.afsmc.hydraulics import ElectroHydraulicModel, ElectroHydraulicPlant
+from loopwright_blocks.afsmc.references import ReferenceFilter, SineReference
+from loopwright_blocks.afsmc.sliding_mode import (
     AdaptationIntegrator,
-    DiscreteIntegrator,
-    Integrator,
-    ResetIntegrator,
-)
-from loopwright_blocks.logic import Compare, Logic, MinMax, Switch
-from loopwright_blocks.lookup import Lookup1D, Lookup2D
-from loopwright_blocks.nonlinear import (
-    CoulombFriction,
-    DeadZone,
-    Quantiser,
-    Saturation,
-    StribeckFriction,
-)
-from loopwright_blocks.pid import PID
-from loopwright_blocks.promises import ErrorBound, SlidingReport, error_bounds, sliding_report
-from loopwright_blocks.references import ReferenceFilter, SineReference
-from loopwright_blocks.rivals import DeadZoneInverse, RobustDifferentiator, SuperTwisting
-from loopwright_blocks.routing import Demux, Mux, Selector
-from loopwright_blocks.sequences import DataFile, RepeatingSequence
-from loopwright_blocks.sinks import Assertion, Display, Stop
-from loopwright_blocks.sliding import (
     EquivalentControl,
     GainBounds,
     RobustGain,
@@ -37,13 +17,56 @@ from loopwright_blocks.sliding import (
     Switching,
     TrackingError,
 )
-from loopwright_blocks.sources import Chirp, Clock, Constant, Noise, Pulse, Ramp, Sine, Step
-from loopwright_blocks.state_space import DiscreteStateSpace, StateSpace
-from loopwright_blocks.transfer_functions import (
+from loopwright_blocks.afsmc.sliding_mode_report import (
+    ErrorBound,
+    SlidingReport,
+    error_bounds,
+    sliding_report,
+)
+from loopwright_blocks.general.arithmetic import Abs, Expression, Gain, Product, Sign, Sum
+from loopwright_blocks.general.continuous.dynamics import ODE, Delay, FilteredDerivative
+from loopwright_blocks.general.continuous.integrators import (
+    Integrator,
+    ResetIntegrator,
+)
+from loopwright_blocks.general.continuous.state_space import StateSpace
+from loopwright_blocks.general.continuous.transfer_functions import (
     Butterworth,
-    DiscreteTransferFunction,
     TransferFunction,
     ZeroPoleGain,
+)
+from loopwright_blocks.general.controllers import PID
+from loopwright_blocks.general.conversion import from_system
+from loopwright_blocks.general.discrete import (
+    DiscreteIntegrator,
+    DiscreteStateSpace,
+    DiscreteTransferFunction,
+    SampleDelay,
+    UnitDelay,
+    ZeroOrderHold,
+)
+from loopwright_blocks.general.logic import Compare, Logic, MinMax, Switch
+from loopwright_blocks.general.nonlinear.hysteresis import Backlash, RateLimiter, Relay
+from loopwright_blocks.general.nonlinear.lookup import Lookup1D, Lookup2D
+from loopwright_blocks.general.nonlinear.static import (
+    CoulombFriction,
+    DeadZone,
+    Quantiser,
+    Saturation,
+    StribeckFriction,
+)
+from loopwright_blocks.general.routing import Demux, Mux, Selector
+from loopwright_blocks.general.sinks import Assertion, Display, Stop
+from loopwright_blocks.general.sources.sequences import DataFile, RepeatingSequence
+from loopwright_blocks.general.sources.signals import (
+    Chirp,
+    Clock,
+    Constant,
+    Noise,
+    Pulse,
+    Ramp,
+    Sine,
+    Step,
 )
 
 __all__ = [

@@ -25,11 +25,11 @@ from loopwright_gui.canvas.view import Canvas
 from loopwright_gui.design.window import DesignWindow
 from loopwright_gui.document.checker import Checker
 from loopwright_gui.document.document import Document
+from loopwright_gui.fields import fitting
 from loopwright_gui.filing import Filing
 from loopwright_gui.menus import Menus
 from loopwright_gui.panels.bars import Banner, Breadcrumb
 from loopwright_gui.panels.block_form import BlockForm
-from loopwright_gui.panels.fields import fitting
 from loopwright_gui.panels.palette import Palette
 from loopwright_gui.panels.parameters import Parameters, slider_ranges
 from loopwright_gui.panels.problems import Problems

@@ -5,12 +5,12 @@ from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
 
+from loopwright.compiler.fmus import fmus_to_allow
 from loopwright.errors import ModelError, Problem, quoted
 from loopwright.files.bundled import resolved
 from loopwright.files.images import figure_format
 from loopwright.files.reader import load
 from loopwright.fmu.consent import allow_fmu
-from loopwright.fmu.finding import fmus_to_allow
 from loopwright.model.diagram import Diagram
 
 SIMULATION_FLAGS = ("stop", "solver", "step", "record")

@@ -13,9 +13,9 @@ from loopwright.command.options import assignments, diagram_of, print_notes
 from loopwright.command.terminal import ending_at_once, print_table, progress_bar
 from loopwright.errors import ModelError, Problem, RunError
 from loopwright.files.atomic import whole_file
-from loopwright.running.csv_text import csv_header, csv_rows
-from loopwright.running.result import Result
-from loopwright.running.simulator import Simulator
+from loopwright.simulation.csv_text import csv_header, csv_rows
+from loopwright.simulation.result import Result
+from loopwright.simulation.simulator import Simulator
 
 
 def run(options: Namespace) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopwright.compiler.flatten import NO_PERIOD, Flat, Instance, Stated
-from loopwright.compiler.scopes import (
+from loopwright.compiler.namespaces import (
     AlreadyReportedError,
     Definition,
     Visible,
@@ -181,7 +181,9 @@ def _unused_additions(flat: Flat, blocks: list[BoundBlock | None]) -> Iterator[P
         return
     read = {definition for block in blocks if block for definition in block.reads}
     for each in flat.definitions:
-        read.update(filter(None, (each.scope.find(name, each) for name in names_in(each.setting))))
+        read.update(
+            filter(None, (each.namespace.find(name, each) for name in names_in(each.setting)))
+        )
     for definition, defined in flat.additions:
         if definition not in read:
             hint = suggestion(definition.name, defined)
@@ -194,7 +196,7 @@ def _bind_block(
     overrides: Mapping[str, Any],
     problems: list[Problem],
 ) -> BoundBlock | None:
-    block, visible = instance.block, Visible(instance.scope, definitions)
+    block, visible = instance.block, Visible(instance.namespace, definitions)
     values = {}
     for key, declaration in block.declared.items():
         setting = block._settings.get(key)
@@ -249,7 +251,7 @@ def _clock(
     instance: Instance, definitions: Mapping[Definition, Value], reads: set[Definition]
 ) -> Clock | None:
     def read(stated: Stated, key: str) -> Fraction:
-        visible = Visible(stated.scope, definitions)
+        visible = Visible(stated.namespace, definitions)
         try:
             return seconds(stated.setting, visible, zero=key == "offset")
         except ModelError as error:

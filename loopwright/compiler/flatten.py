@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from loopwright.compiler.hierarchy import Level, open_hierarchy
-from loopwright.compiler.scopes import Definition, Scope
+from loopwright.compiler.namespaces import Definition, Namespace
 from loopwright.errors import SUGGESTIONS, ModelError, Problem, placed, quoted, suggestion
 from loopwright.expressions.parser import normal
 from loopwright.expressions.settings import plain
@@ -48,7 +48,7 @@ class Stated(NamedTuple):
     """A period or offset, and the block that states it, which may be a subsystem further out."""
 
     setting: Any
-    scope: Scope
+    namespace: Namespace
     file: Path | None
     block: str
 
@@ -56,7 +56,7 @@ class Stated(NamedTuple):
 class Surroundings(NamedTuple):
     """What the blocks of a level see, and the timing that they get if they state none."""
 
-    scope: Scope
+    namespace: Namespace
     period: Stated | None
     offset: Stated | None
 
@@ -68,7 +68,7 @@ class Instance:
     path: str
     block: Block
     file: Path | None
-    scope: Scope
+    namespace: Namespace
     period: Stated | None = None
     offset: Stated | None = None
     sources: list[Source | None] = field(default_factory=list)
@@ -100,7 +100,7 @@ class Flat:
 
     file: Path | None
     simulation: Simulation
-    top: Scope = field(default_factory=Scope)
+    top: Namespace = field(default_factory=Namespace)
     instances: list[Instance] = field(default_factory=list)
     index: dict[str, int] = field(default_factory=dict)
     """The place of each block in `instances`, by path."""
@@ -177,25 +177,34 @@ class _Walker:
         self._problems = problems
 
     def define(
-        self, scope: Scope, settings: Mapping[str, Any], file: Path | None, block: str | None
-    ) -> Scope:
-        self._problems += scope.define(settings, file, block)
-        self._flat.definitions += scope.definitions.values()
-        return scope
+        self,
+        namespace: Namespace,
+        settings: Mapping[str, Any],
+        file: Path | None,
+        block: str | None,
+    ) -> Namespace:
+        self._problems += namespace.define(settings, file, block)
+        self._flat.definitions += namespace.definitions.values()
+        return namespace
 
     def place(
-        self, level: Level, prefix: str, scope: Scope, period: Stated | None, offset: Stated | None
+        self,
+        level: Level,
+        prefix: str,
+        namespace: Namespace,
+        period: Stated | None,
+        offset: Stated | None,
     ) -> None:
         self._flat.levels[prefix] = replace(level, blocks=dict(level.blocks))
-        self._flat.surroundings[prefix] = Surroundings(scope, period, offset)
+        self._flat.surroundings[prefix] = Surroundings(namespace, period, offset)
         for name, block in level.blocks.items():
-            path, sight = prefix + name, scope
+            path, sight = prefix + name, namespace
             try:
                 check_block_name(name)
             except ModelError as error:
                 self._problems += placed(error, file=level.file, block=path)
             if name in level.inner and isinstance(block, Subsystem):
-                sight = self.define(Scope(scope), block.parameters, level.file, path)
+                sight = self.define(Namespace(namespace), block.parameters, level.file, path)
             timing = (None, None) if _is_only_a_wire(block, level) else (period, offset)
             if block.period is not None:
                 timing = Stated(block.period, sight, level.file, path), None
@@ -210,12 +219,12 @@ class _Walker:
                 if timing[1] and not timing[0]:
                     self._problems.append(Problem(NO_PERIOD, level.file, path, "offset"))
                     timing = None, None
-                self.place(inner, path + "/", self._file_scope(inner, sight, path), *timing)
+                self.place(inner, path + "/", self._file_namespace(inner, sight, path), *timing)
             elif not isinstance(block, Subsystem):
                 self._flat.index[path] = len(self._flat.instances)
-                self._flat.instances.append(Instance(path, block, level.file, scope, *timing))
+                self._flat.instances.append(Instance(path, block, level.file, namespace, *timing))
 
-    def _file_scope(self, level: Level, given: Scope, path: str) -> Scope:
+    def _file_namespace(self, level: Level, given: Namespace, path: str) -> Namespace:
         if level.file == self._flat.levels[path[: path.rfind("/") + 1]].file:
             return given
         own = {normal(name): setting for name, setting in level.file_parameters.items()}
@@ -225,7 +234,7 @@ class _Walker:
             if name not in own
         ]
         kept = {name: setting for name, setting in own.items() if name not in given.definitions}
-        return self.define(Scope(given), kept, level.file, path)
+        return self.define(Namespace(given), kept, level.file, path)
 
     def gate(self) -> None:
         """Tell each block which Enables and Triggers it is under."""

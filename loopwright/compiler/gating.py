@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from loopwright.compiler.equations import Equations, Vector
-from loopwright.compiler.graph import Graph
+from loopwright.ir.graph import Graph
 
 
 class Gate(NamedTuple):

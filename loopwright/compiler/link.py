@@ -15,12 +15,12 @@ import networkx as nx
 
 from loopwright import limits
 from loopwright.compiler.bind import Bound, Clock
-from loopwright.compiler.derivatives import fresh_locals, rates_of_change, solution
 from loopwright.compiler.equations import Equations
 from loopwright.compiler.flatten import Flat
-from loopwright.compiler.graph import COMPARISONS, PER_RUN, Graph
-from loopwright.compiler.trace import Traced, selected
+from loopwright.compiler.trace_diagram import Traced, selected
 from loopwright.errors import ModelError, Problem
+from loopwright.ir.derivatives import fresh_locals, solution, time_derivatives
+from loopwright.ir.graph import COMPARISONS, PER_RUN, Graph
 from loopwright.model.structural import Outport
 
 _MOST_LISTED = 40
@@ -48,7 +48,7 @@ def link(flat: Flat, bound: Bound, traced: Traced, problems: list[Problem]) -> L
         linker.cut_loops(roots, problems)
         linker.copy(roots, linker.new)
     equations = [each and each.mapped(linker.new) for each in traced.equations]
-    _work_out_rates(linker.graph, [each for each in equations if each and not each.sampled])
+    _differentiate_in_time(linker.graph, [each for each in equations if each and not each.sampled])
     assumed = {linker.new[node]: value for node, value in traced.tape.assumed.items()}
     return Linked(linker.graph, equations, assumed, linker.latches)
 
@@ -59,11 +59,11 @@ def chain_of(paths: Sequence[str]) -> str:
     return " → ".join([*paths[:_MOST_LISTED], *more, paths[0]])
 
 
-def _work_out_rates(graph: Graph, flowing: list[Equations]) -> None:
+def _differentiate_in_time(graph: Graph, flowing: list[Equations]) -> None:
     wanted = [node for node, (op, _, _) in enumerate(graph.nodes) if op == "rate"]
     if wanted:
         slopes = {x: f for each in flowing for x, f in zip(each.state, each.change, strict=True)}
-        rates = rates_of_change(graph, [graph.nodes[node].operands[0] for node in wanted], slopes)
+        rates = time_derivatives(graph, [graph.nodes[node].operands[0] for node in wanted], slopes)
         new = dict(zip(wanted, rates, strict=True))
         for each in flowing:
             each.reset = graph.rewrite(each.reset, new)

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from loopwright.compiler.bind import Bound
 from loopwright.compiler.equations import Equations
 from loopwright.compiler.flatten import Flat
-from loopwright.compiler.graph import TooLargeError
 from loopwright.compiler.link import Linked, link
-from loopwright.compiler.rates import Rates, infer_rates
-from loopwright.compiler.system import Halt, Place, Port, Remembered, State, System
-from loopwright.compiler.trace import Traced, selected, trace
+from loopwright.compiler.sample_times import SampleTimes, infer_sample_times
+from loopwright.compiler.trace_diagram import Traced, selected, trace
 from loopwright.errors import ModelError, Problem, placed, quoted
+from loopwright.ir.graph import TooLargeError
+from loopwright.ir.system import Delayed, Halt, Place, Port, State, System
 from loopwright.model.structural import Inport, Outport, Scope
 
 
@@ -25,7 +25,7 @@ class Analysed:
     flat: Flat
     bound: Bound
     linked: Linked
-    rates: Rates
+    sample_times: SampleTimes
 
     @property
     def flowing(self) -> list[int]:
@@ -44,18 +44,18 @@ class Analysed:
 
 
 def analyse(flat: Flat, bound: Bound, problems: list[Problem]) -> Analysed:
-    """Trace, link and find the rates, going on past faults so that all are listed."""
+    """Trace, link and find the sample times, going on past faults so that all are listed."""
     try:
         linked = link(flat, bound, trace(flat, bound, problems), problems)
     except TooLargeError as error:
         problems += placed(error, file=flat.file)
         linked = link(flat, bound, Traced.nothing(flat, bound), problems)
-    rates = infer_rates(flat, bound, linked, problems)
+    sample_times = infer_sample_times(flat, bound, linked, problems)
     for instance in flat.instances:
         if instance.path == "time" and isinstance(instance.block, Outport | Scope):
             message = "this is the name of the first recorded column; rename the block"
             problems.append(Problem(message, instance.file, instance.path))
-    return Analysed(flat, bound, linked, rates)
+    return Analysed(flat, bound, linked, sample_times)
 
 
 def build_system(analysed: Analysed, probes: Sequence[str]) -> System:
@@ -78,7 +78,7 @@ def build_system(analysed: Analysed, probes: Sequence[str]) -> System:
         inputs=list(_fed(analysed)),
         outputs=outputs,
         block_outputs=[node for each in equations for port in each.outputs for node in port],
-        clocks=analysed.rates.clocks,
+        clocks=analysed.sample_times.clocks,
         assumed=linked.assumed,
         delayed=list(_remembered(equations, sampled=False)),
         lines=list(_remembered(equations, sampled=True)),
@@ -101,13 +101,13 @@ def _states(equations: Equations) -> Iterator[State]:
         yield State(*parts, *(vector[k] if k < len(vector) else None for vector in optional))
 
 
-def _remembered(equations: list[Equations], sampled: bool) -> Iterator[Remembered]:
+def _remembered(equations: list[Equations], sampled: bool) -> Iterator[Delayed]:
     for index, each in enumerate(equations):
         for k, value in enumerate(each.remembered if each.sampled == sampled else ()):
             if sampled:
-                yield Remembered((index, k), value, each.lag[0], each.line_length, each.before[k])
+                yield Delayed((index, k), value, each.lag[0], each.line_length, each.before[k])
             else:
-                yield Remembered((index, k), value, each.lag[k])
+                yield Delayed((index, k), value, each.lag[k])
 
 
 def _labels(wire: str, width: int) -> tuple[str, ...]:

@@ -75,6 +75,6 @@ def check(diagram: Diagram, *, parameters: Mapping[str, Setting] | None = None) 
 
 
 def _describe(analysed: Analysed, nodes: list[int]) -> PortReport:
-    paces = frozenset().union(*(analysed.rates.paces[node] for node in nodes))
-    clocks = sorted((pace.period, pace.offset) for pace in paces if isinstance(pace, Clock))
-    return PortReport(len(nodes), "continuous" in paces or "unknown" in paces, tuple(clocks))
+    times = frozenset().union(*(analysed.sample_times.of_nodes[node] for node in nodes))
+    clocks = sorted((each.period, each.offset) for each in times if isinstance(each, Clock))
+    return PortReport(len(nodes), "continuous" in times or "unknown" in times, tuple(clocks))

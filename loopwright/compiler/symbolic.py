@@ -12,8 +12,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import NDArray
 
 from loopwright import limits
-from loopwright.compiler.graph import CONSTANT, PER_RUN, UFUNCS, Graph, TooLargeError
 from loopwright.errors import ModelError
+from loopwright.ir.graph import CONSTANT, PER_RUN, UFUNCS, Graph, TooLargeError
 
 _OPS = {ufunc: op for op, ufunc in UFUNCS.items()}
 _LARGEST_UNROLLED_MATRIX = 256

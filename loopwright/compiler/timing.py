@@ -9,7 +9,7 @@ from typing import Any
 
 from loopwright.compiler.bind import Bound
 from loopwright.compiler.flatten import Flat
-from loopwright.compiler.scopes import AlreadyReportedError, Visible
+from loopwright.compiler.namespaces import AlreadyReportedError, Visible
 from loopwright.errors import ModelError, Problem, placed, quoted, suggestion
 from loopwright.expressions.settings import Value, seconds
 

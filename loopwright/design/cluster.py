@@ -11,42 +11,42 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from loopwright.design.bench import Bench, Outcome
+from loopwright.design.bundle import Bundle
+from loopwright.design.evaluator import Evaluator, Outcome
 from loopwright.design.metrics import Numbers
-from loopwright.design.parcel import Parcel
 from loopwright.design.pools import PATIENCE_SECONDS
 from loopwright.errors import LoopwrightError, ModelError, RunError, quoted
 
 _CONNECT_SECONDS = 10
 _SECONDS_BETWEEN_COUNTS = 2
-_MOST_BENCHES = 4
+_MOST_EVALUATORS = 4
 _RUNS_PER_TASK = 32
 
-# In a worker: the benches that it has compiled, by the name of their sweep.
-_benches: dict[str, tuple[Bench, tempfile.TemporaryDirectory[str]]] = {}
+# In a worker: the evaluators that it has compiled, by the name of their sweep.
+_evaluators: dict[str, tuple[Evaluator, tempfile.TemporaryDirectory[str]]] = {}
 _compiling = threading.Lock()
 
 
 class Cluster:
     """Dask does a lost worker's tasks again. Each has one future, so no run counts twice."""
 
-    def __init__(self, bench: Bench, scheduler: Any) -> None:
+    def __init__(self, evaluator: Evaluator, scheduler: Any) -> None:
         try:
             import distributed
         except ImportError:
             message = "a scheduler needs dask.distributed: pip install 'loopwright[cluster]'"
             raise ModelError(message) from None
         self._distributed: Any = distributed
-        parcel = Parcel.of(bench)
+        bundle = Bundle.of(evaluator)
         self._owns_client = isinstance(scheduler, str)
         self._client = self._connect(scheduler) if self._owns_client else scheduler
         if not isinstance(self._client, distributed.Client):
             raise ModelError(f"the scheduler is an address or a Client, not {quoted(scheduler)}")
         self._name, self._numbers = f"loopwright-{uuid.uuid4().hex}", itertools.count()
-        self._size = _RUNS_PER_TASK if bench.batch > 1 else 4
+        self._size = _RUNS_PER_TASK if evaluator.batch > 1 else 4
         self._threads, self._counted = 1, -float("inf")
         # As a task it is made again if its worker dies. Scattered data would be lost.
-        self._parcel = self._client.submit(_sealed, _Seal(parcel), key=self._name)
+        self._bundle = self._client.submit(_sealed, _Seal(bundle), key=self._name)
 
     def wanted(self) -> tuple[int, int]:
         if time.monotonic() - self._counted > _SECONDS_BETWEEN_COUNTS:
@@ -58,7 +58,7 @@ class Cluster:
     def submit(self, names: Sequence[str], rows: Numbers) -> _Task:
         key = f"{self._name}-{next(self._numbers)}"
         try:
-            return _Task(self._client.submit(_evaluate, self._parcel, list(names), rows, key=key))
+            return _Task(self._client.submit(_evaluate, self._bundle, list(names), rows, key=key))
         except Exception as error:
             raise _failure(error) from error
 
@@ -71,7 +71,7 @@ class Cluster:
 
     def close(self) -> None:
         with suppress(Exception):
-            self._client.cancel([self._parcel])
+            self._client.cancel([self._bundle])
         if self._owns_client:
             self._client.close()
 
@@ -85,8 +85,8 @@ class Cluster:
 class _Seal:
     """Keeps Dask from looking inside an argument for tasks."""
 
-    def __init__(self, parcel: Parcel) -> None:
-        self.parcel, self.name = parcel, uuid.uuid4().hex
+    def __init__(self, bundle: Bundle) -> None:
+        self.bundle, self.name = bundle, uuid.uuid4().hex
 
 
 class _Task:
@@ -116,9 +116,9 @@ def _sealed(seal: _Seal) -> _Seal:
 
 def _evaluate(seal: _Seal, names: Sequence[str], rows: Numbers) -> Outcome:
     with _compiling:
-        if seal.name not in _benches:
-            while len(_benches) >= _MOST_BENCHES:
-                del _benches[next(iter(_benches))]
-            _benches[seal.name] = seal.parcel.unpack()
-        bench, _folder = _benches[seal.name]
-    return bench.evaluate(names, rows)
+        if seal.name not in _evaluators:
+            while len(_evaluators) >= _MOST_EVALUATORS:
+                del _evaluators[next(iter(_evaluators))]
+            _evaluators[seal.name] = seal.bundle.unpack()
+        evaluator, _folder = _evaluators[seal.name]
+    return evaluator.evaluate(names, rows)

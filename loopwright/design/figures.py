@@ -12,13 +12,13 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from loopwright.errors import ModelError, quoted, suggestion
-from loopwright.running.figures import draw, literal, panels_of
+from loopwright.simulation.figures import draw, literal, panels_of
 
 if TYPE_CHECKING:
     from loopwright.design.metrics import Metric, Numbers
     from loopwright.design.table import Sweep
     from loopwright.design.tuning import Tuning
-    from loopwright.running.result import Result
+    from loopwright.simulation.result import Result
 
 _MOST_IN_A_LEGEND = 10
 _FAILED = "#d23c3c"

@@ -19,7 +19,7 @@ from loopwright.design.metrics import Numbers
 from loopwright.design.plan import Plan
 from loopwright.errors import ModelError
 from loopwright.files.atomic import whole_file, writing
-from loopwright.running.csv_text import csv_line
+from loopwright.simulation.csv_text import csv_line
 
 
 class Journal:

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from loopwright.design.bench import Bench, Setup
+from loopwright.design.evaluator import Evaluator, Setup
 from loopwright.design.metrics import KINDS, Gauge, Metric, not_a_scalar
 from loopwright.errors import ModelError, require_type
 from loopwright.expressions.settings import Setting
 from loopwright.files.images import save_figure
 from loopwright.model.diagram import Diagram
-from loopwright.running.result import Result
-from loopwright.running.run import Run
+from loopwright.simulation.result import Result
+from loopwright.simulation.run import Run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,8 +65,8 @@ def measure(
     if not metrics:
         raise ModelError("name a metric, such as rms:error")
     if isinstance(run, Diagram):
-        bench = Bench(Setup.of(run, parameters, metrics))
-        return Measures(Run(bench.base, None)._complete(progress), bench.metrics)
+        evaluator = Evaluator(Setup.of(run, parameters, metrics))
+        return Measures(Run(evaluator.base, None)._complete(progress), evaluator.metrics)
     require_type("what is measured", run, Result, "a Diagram or a Result")
     if parameters:
         raise ModelError("a result has been run already; give the diagram to change parameters")

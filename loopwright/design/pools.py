@@ -1,4 +1,4 @@
-"""Where a bench's runs are done: in this process's threads, or on a cluster."""
+"""Where an evaluator's runs are done: in this process's threads, or on a cluster."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from loopwright.design.bench import Bench, Outcome
+from loopwright.design.evaluator import Evaluator, Outcome
 from loopwright.design.metrics import Numbers
 from loopwright.design.plan import whole_number
 
@@ -39,16 +39,16 @@ class Pool(Protocol):
 class Threads:
     """Native code runs without the GIL, so threads use all cores and share one compilation."""
 
-    def __init__(self, bench: Bench, jobs: int | None) -> None:
-        self._bench, self._closed = bench, threading.Event()
+    def __init__(self, evaluator: Evaluator, jobs: int | None) -> None:
+        self._evaluator, self._closed = evaluator, threading.Event()
         self._jobs = _cores() if jobs is None else min(whole_number("jobs", jobs, 1), 1024)
         self._executor = ThreadPoolExecutor(self._jobs)
 
     def wanted(self) -> tuple[int, int]:
-        return 2 * self._jobs, self._bench.batch
+        return 2 * self._jobs, self._evaluator.batch
 
     def submit(self, names: Sequence[str], rows: Numbers) -> Future[Outcome]:
-        return self._executor.submit(self._bench.evaluate, names, rows, self._closed.is_set)
+        return self._executor.submit(self._evaluator.evaluate, names, rows, self._closed.is_set)
 
     def wait(self, futures: Sequence[Any]) -> None:
         wait(futures, PATIENCE_SECONDS, FIRST_COMPLETED)
@@ -59,14 +59,14 @@ class Threads:
 
 
 @contextmanager
-def open_pool(bench: Bench, jobs: int | None, scheduler: Any) -> Iterator[Pool]:
+def open_pool(evaluator: Evaluator, jobs: int | None, scheduler: Any) -> Iterator[Pool]:
     """`scheduler` is the address of a dask.distributed scheduler, or a client of one."""
     if scheduler is None:
-        pool: Pool = Threads(bench, jobs)
+        pool: Pool = Threads(evaluator, jobs)
     else:
         from loopwright.design.cluster import Cluster
 
-        pool = Cluster(bench, scheduler)
+        pool = Cluster(evaluator, scheduler)
     try:
         yield pool
     finally:

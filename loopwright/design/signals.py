@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from loopwright.compiler.pipeline import Analysed, build_system
 from loopwright.design.metrics import Metric, not_a_scalar
 from loopwright.errors import ModelError, placed, quoted, refuse, suggestion
-from loopwright.running.build import channels_of
+from loopwright.simulation.build import channels_of
 
 
 def choose_signals(

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from loopwright.compiler.bind import require_addresses
-from loopwright.design.bench import Bench, Outcome, Setup
+from loopwright.design.bundle import data_files, fingerprint
 from loopwright.design.envelope import Envelope, merged
+from loopwright.design.evaluator import Evaluator, Outcome, Setup
 from loopwright.design.journal import Journal, table_path
-from loopwright.design.parcel import data_files, fingerprint
 from loopwright.design.plan import Plan, plan_runs
 from loopwright.design.pools import Runs, open_pool, outcomes
 from loopwright.design.table import Sweep
@@ -55,12 +55,12 @@ def sweep(
     if not (setup.metrics or setup.envelopes):
         raise ModelError("name a metric, such as rms:error", file=diagram.path)
     require_addresses(setup.flat, plan.names)
-    bench = Bench(setup)
+    evaluator = Evaluator(setup)
     rows = _Rows(plan, setup.metrics)
     if resume and out is None:
         raise ModelError("a sweep resumes from the file that it was writing; name it")
-    with open_pool(bench, jobs, scheduler) as pool:
-        journal = None if out is None else _open_journal(out, bench, rows, resume)
+    with open_pool(evaluator, jobs, scheduler) as pool:
+        journal = None if out is None else _open_journal(out, evaluator, rows, resume)
 
         def go_on() -> bool:
             if progress is not None:
@@ -110,15 +110,15 @@ class _Rows:
 
 
 def _open_journal(
-    out: str | os.PathLike[str], bench: Bench, rows: _Rows, resume: bool | None
+    out: str | os.PathLike[str], evaluator: Evaluator, rows: _Rows, resume: bool | None
 ) -> Journal | None:
-    path, setup = table_path(out), bench.setup
-    inputs = [setup.flat.file, *(file for _, file in data_files(bench))]
+    path, setup = table_path(out), evaluator.setup
+    inputs = [setup.flat.file, *(file for _, file in data_files(evaluator))]
     if resolved(path) in map(resolved, filter(None, inputs)):
         raise ModelError("the sweep reads this file, and would overwrite it", file=path)
     if path.exists() and not path.is_file():
         return None
-    journal = Journal(path, rows.plan, setup.metrics, fingerprint(bench))
+    journal = Journal(path, rows.plan, setup.metrics, fingerprint(evaluator))
     belongs = journal.belongs()
     if resume and belongs is False:
         message = "cannot resume: these rows are of another diagram, other values or other metrics"

@@ -14,7 +14,7 @@ from loopwright.design.metrics import Numbers
 from loopwright.errors import quoted, suggestion
 from loopwright.files.atomic import whole_file
 from loopwright.files.images import save_figure
-from loopwright.running.csv_text import csv_line
+from loopwright.simulation.csv_text import csv_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from loopwright.compiler.bind import require_addresses, value_at
-from loopwright.design.bench import Bench, Setup
+from loopwright.design.evaluator import Evaluator, Setup
 from loopwright.design.metrics import Numbers
 from loopwright.design.plan import Plan, number, plan_runs, whole_number
 from loopwright.design.pools import Pool, open_pool, outcomes
@@ -103,11 +103,11 @@ def tune(
     generations, seed = whole_number("generations", generations, 1), whole_number("seed", seed, 0)
     setup = Setup.of(diagram, parameters, [minimise, *(rule.metric for rule in rules)])
     require_addresses(setup.flat, list(ranges))
-    bench = Bench(setup)
-    plan = _plants(bench, plants, seed)
+    evaluator = Evaluator(setup)
+    plan = _plants(evaluator, plants, seed)
     require_addresses(setup.flat, [*ranges, *plan.names])
-    with open_pool(bench, jobs, scheduler) as pool:
-        search = _Search(bench, pool, ranges, rules, plan, progress, cancel)
+    with open_pool(evaluator, jobs, scheduler) as pool:
+        search = _Search(evaluator, pool, ranges, rules, plan, progress, cancel)
         search.run(generations, seed)
     return search.result()
 
@@ -115,7 +115,7 @@ def tune(
 class _Search:
     def __init__(
         self,
-        bench: Bench,
+        evaluator: Evaluator,
         pool: Pool,
         ranges: dict[str, tuple[float, float]],
         rules: list[_Limit],
@@ -124,11 +124,13 @@ class _Search:
         cancel: threading.Event | None,
     ) -> None:
         self._pool, self._ranges, self._plants, self._rules = pool, ranges, plants, rules
-        self._progress, self._cancel, self._metrics = progress, cancel, bench.setup.metrics
-        self._file = bench.setup.flat.file
+        self._progress, self._cancel, self._metrics = progress, cancel, evaluator.setup.metrics
+        self._file = evaluator.setup.flat.file
         self._low, self._high = np.array(list(ranges.values())).T
         self._by_decades = (self._low > 0) & (self._high >= _WIDE * self._low)
-        self._start = tuple(value_at(bench.base.flat, bench.base.bound, name) for name in ranges)
+        self._start = tuple(
+            value_at(evaluator.base.flat, evaluator.base.bound, name) for name in ranges
+        )
         self._known: dict[tuple[float, ...], Numbers] = {}
         """Each candidate's figures, of shape (plants, metrics)."""
         self._failure, self._done, self._total = "", 0, 0
@@ -304,13 +306,13 @@ def _ranges(bounds: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
 
 
 def _plants(
-    bench: Bench, plants: Sequence[Mapping[str, float]] | Mapping[str, Any], seed: int
+    evaluator: Evaluator, plants: Sequence[Mapping[str, float]] | Mapping[str, Any], seed: int
 ) -> Plan:
     """A plant has the diagram's own value of any parameter that it does not name."""
     if isinstance(plants, Mapping):
         return plan_runs(plants, seed=seed) if plants else Plan((), np.empty((1, 0)), {})
     names = tuple(dict.fromkeys(name for plant in plants for name in plant))
-    require_addresses(bench.base.flat, names)
-    own = {name: value_at(bench.base.flat, bench.base.bound, name) for name in names}
+    require_addresses(evaluator.base.flat, names)
+    own = {name: value_at(evaluator.base.flat, evaluator.base.bound, name) for name in names}
     rows = [[float(number(plant.get(name, own[name]))) for name in names] for plant in plants]
     return Plan(names, np.array(rows or [[]]), {})

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from loopwright.compiler.system import Port, System
 from loopwright.export.c_files import CFiles
 from loopwright.export.tunables import MOST_NUMBERS
+from loopwright.ir.system import Port, System
 
 # What each role of a variable is in FMI's terms: causality, variability and initial.
 _ROLES = {

@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
-from loopwright.backend.memory import FIRST_BLOCK_CLOCK
-from loopwright.backend.program import GROWING, Array, Function, Store
-from loopwright.compiler.system import Port
+from loopwright.codegen.c.names import Namer, remark
 from loopwright.export.labels import Labels
-from loopwright.export.names import Namer, remark
 from loopwright.export.precision import Doubles
 from loopwright.export.stepping import Stepping
-from loopwright.export.tidying import Place, place_of, places_in, read_by
 from loopwright.export.tunables import Parameter
 from loopwright.export.unit import Unit
+from loopwright.ir.memory import FIRST_BLOCK_CLOCK
+from loopwright.ir.passes import Place, place_of, places_in, read_by
+from loopwright.ir.program import GROWING, Array, Function, Store
+from loopwright.ir.system import Port
 
 # Arrays of signals. All others hold times, or take part in sums with them.
 _SIGNALS = ("slope", "polynomial", "lines", "delayed_inputs", "halts", "inputs", "outputs")
@@ -174,7 +174,7 @@ class Fields:
         clocks = dict(enumerate(map(str, self._unit.system.distinct_clocks), FIRST_BLOCK_CLOCK))
         for number in range(storage.due.size):
             clock = clocks.get(number, "the solver")
-            for array in (storage.due, storage.ticks, storage.next_tick):
+            for array in (storage.due, storage.ticks, storage.next_hit):
                 yield (
                     (array, number),
                     Member(f"{array.name}_{number}", self._kind_of(array), None, clock),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from loopwright.export.names import remark
+from loopwright.codegen.c.names import remark
 from loopwright.export.unit import Unit
 
 

@@ -11,10 +11,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from loopwright.backend.program import GROWING
+from loopwright.codegen.c.functions import INDENT, wrapped
+from loopwright.codegen.c.terms import literal
 from loopwright.export.c_files import CFiles, template
-from loopwright.export.c_functions import INDENT, wrapped
-from loopwright.export.c_terms import literal
 from loopwright.export.description import (
     Variable,
     build_description,
@@ -25,6 +24,7 @@ from loopwright.export.description import (
 from loopwright.export.fields import Kind
 from loopwright.export.stepping import MEANINGS, Outcome
 from loopwright.export.toolchain import build
+from loopwright.ir.program import GROWING
 
 _SYSTEMS = {"win32": ("windows", "win", ".dll"), "darwin": ("darwin", "darwin", ".dylib")}
 _MACHINES = {"amd64": "x86_64", "arm64": "aarch64", "i386": "x86", "i686": "x86"}
@@ -74,7 +74,7 @@ def _binary_path(name: str, fmi: int) -> str:
 
 
 def _wrapper(files: CFiles, variables: Sequence[Variable], fmi: int, token: str) -> str:
-    name, history = files.unit.name, files.stepping.routines.history
+    name, delay_buffer = files.unit.name, files.stepping.routines.delay_buffer
     ring = next((each.length for each in files.fields.state if each.name == GROWING), 0)
     constants = [
         x for each in variables if each.role == "constants" for x in each.value.ravel().tolist()
@@ -86,8 +86,8 @@ def _wrapper(files: CFiles, variables: Sequence[Variable], fmi: int, token: str)
             template(
                 "instance.c",
                 **words,
-                stride=history.stride if history and ring else 0,
-                history=ring,
+                stride=delay_buffer.stride if delay_buffer and ring else 0,
+                delay_buffer=ring,
                 variables="\n".join(_rows(name, variables)),
                 constants="\n".join(wrapped(listed, 1)),
                 meanings=",\n".join(f'{INDENT}"{MEANINGS[each]}"' for each in Outcome),

@@ -11,10 +11,10 @@ import math
 
 import numpy as np
 
-from loopwright.compiler.graph import PER_RUN
 from loopwright.export.storage import Storage
 from loopwright.export.tunables import slots_of
 from loopwright.export.unit import Unit
+from loopwright.ir.graph import PER_RUN
 
 _FLOAT = np.finfo(np.float32)
 

@@ -12,11 +12,15 @@ from dataclasses import dataclass
 from enum import IntEnum
 from fractions import Fraction
 
-from loopwright.backend.fixed_step import write_fixed_step
-from loopwright.backend.history import SPARE_SEGMENTS
-from loopwright.backend.instants import Instants
-from loopwright.backend.memory import FIRST_BLOCK_CLOCK, SAME_INSTANT
-from loopwright.backend.program import (
+from loopwright.compiler.bind import Clock
+from loopwright.errors import ModelError
+from loopwright.export.storage import Storage
+from loopwright.export.tunables import as_assumed
+from loopwright.export.unit import Unit
+from loopwright.ir.graph import COMPARISONS
+from loopwright.ir.memory import FIRST_BLOCK_CLOCK, SAME_INSTANT
+from loopwright.ir.passes import reachable
+from loopwright.ir.program import (
     Array,
     Function,
     Program,
@@ -27,15 +31,11 @@ from loopwright.backend.program import (
     select,
     term,
 )
-from loopwright.backend.routines import Routines
-from loopwright.backend.tableaux import TABLEAUX
-from loopwright.compiler.bind import Clock
-from loopwright.compiler.graph import COMPARISONS
-from loopwright.errors import ModelError
-from loopwright.export.storage import Storage
-from loopwright.export.tidying import reachable
-from loopwright.export.tunables import as_assumed
-from loopwright.export.unit import Unit
+from loopwright.ir.routines import Routines
+from loopwright.schedule.sample_hits import SampleHits
+from loopwright.solvers.delay_buffer import SPARE_SEGMENTS
+from loopwright.solvers.fixed_step import write_fixed_step
+from loopwright.solvers.tableaux import TABLEAUX
 
 _LONGEST_COUNTDOWN = 2**31 - 1
 _MOST_SEGMENTS_AT_FIRST, _MOST_BYTES_OF_PAST = 10_000, 10**9
@@ -82,7 +82,7 @@ def write_stepping(unit: Unit, any_step: bool) -> Stepping:
     return _Writer(unit, any_step).stepping
 
 
-class _OnAnyGrid(Instants):
+class _OnAnyGrid(SampleHits):
     """Clocks tick as in the simulator, with their periods as literals."""
 
     def __init__(self, routines: Routines, unit: Unit) -> None:
@@ -91,26 +91,26 @@ class _OnAnyGrid(Instants):
 
     def start_clocks(self, code: Function) -> None:
         for number, clock in self._clocks.items():
-            code.store(self._memory.next_tick[number], float(clock.offset))
+            code.store(self._memory.next_hit[number], float(clock.offset))
 
     def _find_due(self, code: Function) -> None:
         horizon = code.let(self._memory.now * (1 + SAME_INSTANT))
         for number in self._clocks:
-            code.store(self._memory.due[number], self._memory.next_tick[number] <= horizon)
+            code.store(self._memory.due[number], self._memory.next_hit[number] <= horizon)
 
     def _move_clocks(self, code: Function) -> None:
         memory = self._memory
         for number, clock in self._clocks.items():
             with code.when(memory.due[number]):
                 code.store(memory.ticks[number], memory.ticks[number] + 1.0)
-                code.store(memory.next_tick[number], _time_of(memory.ticks[number], clock))
+                code.store(memory.next_hit[number], _time_of(memory.ticks[number], clock))
 
     def _find_soonest_tick(self, code: Function, first: int) -> None:
-        ticks = [self._memory.next_tick[number] for number in self._clocks]
+        ticks = [self._memory.next_hit[number] for number in self._clocks]
         code.store(self._memory.next_instant, least(*ticks) if ticks else math.inf)
 
 
-class _OnOneGrid(Instants):
+class _OnOneGrid(SampleHits):
     """Where every tick falls on a call, a clock is a count of the calls until its next tick."""
 
     def __init__(self, routines: Routines, unit: Unit) -> None:
@@ -158,15 +158,19 @@ class _Writer:
         if any_step:
             self._write_look(self._entry("look"))
         initialise, prepare = instants.write_start_and_prepare()
-        if routines.history is not None:
-            routines.history.lay_out(tune, self._segments(routines.history.stride, any_step))
+        if routines.delay_buffer is not None:
+            routines.delay_buffer.lay_out(
+                tune, self._segments(routines.delay_buffer.stride, any_step)
+            )
         tune.call(prepare)
         self._leave_if(tune, memory.fault, Outcome.BAD_PARAMETER)
         start = self._entry("start")
         start.call(initialise)
         instants.start_clocks(start)
-        if routines.history is not None:
-            self._leave_if(tune, routines.history.has_forgotten(memory.now), Outcome.BAD_PARAMETER)
+        if routines.delay_buffer is not None:
+            self._leave_if(
+                tune, routines.delay_buffer.has_forgotten(memory.now), Outcome.BAD_PARAMETER
+            )
         waits = instants.waits if isinstance(instants, _OnOneGrid) else {}
         truths = [valid, memory.due, memory.fault.parts[0]]
         self.stepping = Stepping(
@@ -209,9 +213,9 @@ class _Writer:
         self._leave_if(code, ~valid, Outcome.BAD_PARAMETER)
 
     def _write_instant(self, code: Function) -> None:
-        memory, history = self._memory, self._routines.history
-        if history is not None:
-            self._leave_if(code, history.is_full(memory.now), Outcome.NO_ROOM)
+        memory, delay_buffer = self._memory, self._routines.delay_buffer
+        if delay_buffer is not None:
+            self._leave_if(code, delay_buffer.is_full(memory.now), Outcome.NO_ROOM)
         code.call(self._instants.evaluate)
         self._leave_if(code, memory.fault, Outcome.NOT_FINITE)
         stops, fails = self._instants.halting(code)

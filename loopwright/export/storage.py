@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 
-from loopwright.backend.memory import Memory
-from loopwright.backend.program import Array, Function, Program, Term, term
-from loopwright.compiler.graph import PER_RUN
 from loopwright.export.tunables import Numbers, slots_of
 from loopwright.export.unit import Unit
+from loopwright.ir.graph import PER_RUN
+from loopwright.ir.memory import Memory
+from loopwright.ir.program import Array, Function, Program, Term, term
 
 
 class Storage(Memory):

@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 
 from loopwright.compiler.bind import BoundBlock
 from loopwright.compiler.flatten import Instance
-from loopwright.compiler.graph import COMPARISONS, PER_RUN, Graph
+from loopwright.compiler.namespaces import Definition, Namespace, Visible
 from loopwright.compiler.pipeline import Analysed
-from loopwright.compiler.scopes import Definition, Scope, Visible
 from loopwright.compiler.symbolic import Symbolic, Table, Tape
 from loopwright.errors import quoted
 from loopwright.expressions.evaluation import inexact
 from loopwright.expressions.settings import as_array, evaluated, names_in
+from loopwright.ir.graph import COMPARISONS, PER_RUN, Graph
 from loopwright.model.parameters import BoundFormula, Number, OptionalNumber
 
 MOST_NUMBERS = 1000
@@ -80,7 +80,7 @@ class _Finder:
         parts = [self._bound.parameters]
         end = len(parts[0])
         for each, value in self._bound.values.items():
-            sources = [each.scope.find(name, each) for name in names_in(self._setting(each))]
+            sources = [each.namespace.find(name, each) for name in names_in(self._setting(each))]
             self._roots[each] = {
                 root for source in sources if source for root in self._roots[source]
             }
@@ -93,8 +93,8 @@ class _Finder:
         self._values = np.concatenate(parts)
         self._numbers = list(self._all_numbers())
 
-    def roots_in(self, setting: Any, scope: Scope) -> set[Definition]:
-        found = filter(None, map(scope.find, names_in(setting)))
+    def roots_in(self, setting: Any, namespace: Namespace) -> set[Definition]:
+        found = filter(None, map(namespace.find, names_in(setting)))
         return {root for each in found for root in self._roots[each]}
 
     def fix(self, roots: Collection[Definition], reason: str) -> None:
@@ -103,7 +103,7 @@ class _Finder:
     def try_block(self, index: int, instance: Instance) -> None:
         for stated in filter(None, (instance.period, instance.offset)):
             reason = f"it sets the timing of {quoted(stated.block)}"
-            self.fix(self.roots_in(stated.setting, stated.scope), reason)
+            self.fix(self.roots_in(stated.setting, stated.namespace), reason)
         roots = self._reaching(index) - self._fixed.keys()
         if roots and not self._traces(index, roots):
             culprits = [root for root in roots if not self._traces(index, {root})]
@@ -206,7 +206,7 @@ class _Trace:
         """One that cannot be traced is left out, so whatever reads it fails in turn."""
         before = dict(self.tape.assumed)
         try:
-            value = evaluated(setting, Visible(definition.scope, self.definitions, definition))
+            value = evaluated(setting, Visible(definition.namespace, self.definitions, definition))
         except Exception:
             value = None
         if value is not None and self._only_branches():
@@ -217,7 +217,7 @@ class _Trace:
     def block(self, index: int, instance: Instance, bound: BoundBlock) -> dict[str, Any]:
         """Its values, traced where they can change. What it asks of them is noted on the tape."""
         block, values, self.tape.owner = instance.block, dict(bound.values), index
-        visible = Visible(instance.scope, self.definitions)
+        visible = Visible(instance.namespace, self.definitions)
         for key, declaration in block.declared.items():
             setting = self._overrides.get(f"{instance.path}.{key}", block._settings.get(key))
             setting = declaration.default if setting is None else setting

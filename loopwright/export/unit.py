@@ -9,22 +9,22 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any
 
-from loopwright.backend.memory import FIRST_BLOCK_CLOCK, STEP_CLOCK
+from loopwright.codegen.c.names import model_name
 from loopwright.compiler.bind import Clock, bind
 from loopwright.compiler.flatten import flatten
+from loopwright.compiler.fmus import fmu_blocks
 from loopwright.compiler.pipeline import Analysed, analyse
-from loopwright.compiler.system import System
 from loopwright.compiler.timing import FIXED_STEP, Timing, evaluate_timing, solver_name
 from loopwright.errors import ModelError, Problem, quoted, refuse
-from loopwright.export.cutting import Cut, cut_out
-from loopwright.export.names import model_name
+from loopwright.export.extraction import Extraction, extract
 from loopwright.export.tunables import Tunables, find_tunables
-from loopwright.fmu.finding import fmu_blocks
 from loopwright.fmu.inside import FMUOutputs
+from loopwright.ir.memory import FIRST_BLOCK_CLOCK, STEP_CLOCK
+from loopwright.ir.system import System
 from loopwright.model.diagram import Diagram, require_diagram, require_names
 from loopwright.model.structural import Outport, Scope
-from loopwright.running.build import Build
-from loopwright.running.run import Run
+from loopwright.simulation.build import Build
+from loopwright.simulation.run import Run
 
 _FINEST_GRID = 100
 _GIVE_A_STEP = "give the diagram a `step`, or pass --step"
@@ -45,7 +45,7 @@ class Unit:
     notes: list[Problem]
     whole: Diagram
     changes: Mapping[str, Any]
-    cut: Cut | None
+    cut: Extraction | None
 
     @property
     def clocks(self) -> dict[int, Clock]:
@@ -98,7 +98,7 @@ def make_unit(
     diagram = whole
     analysed, timing = _analysed(diagram, changes)
     if subsystem is not None:
-        cut = cut_out(whole, analysed, timing, subsystem)
+        cut = extract(whole, analysed, timing, subsystem)
         diagram = cut.diagram
         analysed, timing = _analysed(diagram, cut.changes)
     flat, notes = analysed.flat, list(cut.notes if cut else ())

@@ -21,10 +21,10 @@ from loopwright.export.stepping import MEANINGS, Outcome
 from loopwright.export.toolchain import build, find_compiler
 from loopwright.export.unit import Unit
 from loopwright.expressions.settings import Setting
-from loopwright.running.build import Build
-from loopwright.running.extent import allocate_rows, extent_of
-from loopwright.running.result import Channel, Result
-from loopwright.running.run import Run
+from loopwright.simulation.build import Build
+from loopwright.simulation.extent import allocate_rows, extent_of
+from loopwright.simulation.result import Channel, Result
+from loopwright.simulation.run import Run
 
 Table = NDArray[np.float64]
 _STEPS_WITH_NO_STOP, _LEVELS = 1000, 20

@@ -14,7 +14,7 @@ from loopwright.errors import ModelError, quoted, suggestion
 from loopwright.linear.margins import Margins, frequencies
 from loopwright.linear.matrices import Complex
 from loopwright.linear.model import LinearModel
-from loopwright.running.figures import literal
+from loopwright.simulation.figures import literal
 
 _MOSAICS = {"poles": "p", "bode": "g;f", "step": "s", None: "gp;fs"}
 _MOST_CURVES = 12

@@ -10,12 +10,10 @@ from typing import Any
 import numpy as np
 
 from loopwright.compiler.pipeline import Analysed, build_system
-from loopwright.compiler.switches import Switches
-from loopwright.compiler.system import State
 from loopwright.design.metrics import Numbers
 from loopwright.errors import ModelError, Problem, quoted
 from loopwright.expressions.settings import Setting
-from loopwright.linear.doubts import Doubts
+from loopwright.ir.system import State
 from loopwright.linear.matrices import flow
 from loopwright.linear.model import LinearModel
 from loopwright.linear.paths import between, clock_of
@@ -27,9 +25,9 @@ from loopwright.linear.points import (
     point_at,
     state_limits,
 )
-from loopwright.linear.statics import (
+from loopwright.linear.residuals import (
     Point,
-    Static,
+    Residuals,
     frozen,
     key_of,
     state_names,
@@ -37,9 +35,11 @@ from loopwright.linear.statics import (
     variable,
 )
 from loopwright.linear.trimming import equilibrium
+from loopwright.linear.warnings import Warnings
 from loopwright.linear.wires import Scalar, scalars_of, with_taps
 from loopwright.model.diagram import Diagram
 from loopwright.model.structural import Inport, Outport, ports_of
+from loopwright.solvers.zero_crossings import ZeroCrossings
 
 _MOST_VARIABLES = 2000
 _AT_LIMIT = "has a state at its limit, which a small change can move one way at most"
@@ -144,7 +144,7 @@ class _Linearisation:
 
     def model(self, is_loop: bool) -> LinearModel:
         system, graph, path = self._system, self._graph, self._path
-        stepped, limiter = {state.node for state in system.discrete}, Switches(system)
+        stepped, limiter = {state.node for state in system.discrete}, ZeroCrossings(system)
         states = [state for state in moving_states(system) if state.node in path]
         flowing = sum(state.node not in stepped for state in states)
         names = state_names(system, [graph.nodes[state.node].detail for state in states])
@@ -174,12 +174,12 @@ class _Linearisation:
         between_ticks = unchecked(
             graph, [*changes[:flowing], *self._outputs], dict(fixed), held=True
         )
-        doubts = Doubts(self._analysed, system, path, new, len(at))
-        static = Static(
-            self._analysed, system, self._point, len(at), doubts.roots, [*roots, *between_ticks]
+        warnings = Warnings(self._analysed, system, path, new, len(at))
+        evaluate = Residuals(
+            self._analysed, system, self._point, len(at), warnings.roots, [*roots, *between_ticks]
         )
-        notes = list(doubts.notes(lambda x: static(x)[0], np.array(at)))
-        matrix, free = np.split(static(np.array(at))[1] + 0.0, [len(roots)])
+        notes = list(warnings.notes(lambda x: evaluate(x)[0], np.array(at)))
+        matrix, free = np.split(evaluate(np.array(at))[1] + 0.0, [len(roots)])
         if not np.isfinite(matrix).all():
             raise ModelError("a slope is not finite at this point", file=self._analysed.flat.file)
         if self._clock is not None and flowing:

@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from loopwright.compiler.bind import Clock
-from loopwright.compiler.system import System
 from loopwright.errors import ModelError
+from loopwright.ir.system import System
 from loopwright.linear.points import moving_states
 
 _LONGEST_LINE = 500

@@ -11,20 +11,20 @@ import numpy as np
 
 from loopwright.compiler.bind import bind
 from loopwright.compiler.flatten import flatten
+from loopwright.compiler.fmus import fmu_blocks
+from loopwright.compiler.namespaces import Visible
 from loopwright.compiler.pipeline import Analysed, analyse, build_system
-from loopwright.compiler.scopes import Visible
-from loopwright.compiler.system import Port, State, System
 from loopwright.compiler.timing import evaluate_timing
 from loopwright.design.metrics import Numbers
 from loopwright.errors import ModelError, Problem, placed, refuse
 from loopwright.expressions.settings import Setting, plain, seconds
-from loopwright.fmu.finding import fmu_blocks
-from loopwright.linear.statics import Point, key_of, state_names
+from loopwright.ir.system import Port, State, System
+from loopwright.linear.residuals import Point, key_of, state_names
 from loopwright.linear.wires import Scalar
 from loopwright.model.diagram import Diagram
-from loopwright.running.build import Build, channels_of
-from loopwright.running.engine import Engine
-from loopwright.running.run import Run
+from loopwright.simulation.build import Build, channels_of
+from loopwright.simulation.engine import Engine
+from loopwright.simulation.run import Run
 
 
 @dataclass(frozen=True, kw_only=True)

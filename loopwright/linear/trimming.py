@@ -21,7 +21,7 @@ from loopwright.linear.points import (
     state_limits,
     watched,
 )
-from loopwright.linear.statics import Point, Static, frozen, key_of, unchecked, variable
+from loopwright.linear.residuals import Point, Residuals, frozen, key_of, unchecked, variable
 from loopwright.linear.wires import Scalar, scalars_of
 from loopwright.model.diagram import Diagram
 
@@ -87,10 +87,10 @@ def equilibrium(
     new |= frozen(graph, {graph.node("time"): start.time})
     new |= {node: variable(graph, k) for k, node in enumerate(unknowns)}
     roots = unchecked(graph, [*residuals, *nodes.values()], new, held=False)
-    static = Static(analysed, system, start, len(unknowns), roots, roots[: len(residuals)])
+    evaluate = Residuals(analysed, system, start, len(unknowns), roots, roots[: len(residuals)])
 
     def equations(x: Numbers) -> tuple[Numbers, Numbers]:
-        values, matrix = static(x)
+        values, matrix = evaluate(x)
         return values[: len(residuals)], matrix
 
     first = np.array([start.values[key_of(system, node)] for node in unknowns])
@@ -112,7 +112,7 @@ def equilibrium(
         what = "it does not come to rest" if worst < len(owners) else "it misses its target"
         message = f"no equilibrium was found: {what}. Try a guess, other targets or a later time"
         raise RunError(message, file=file, block=path)
-    values = dict(zip(nodes, static(found)[0][len(residuals) :].tolist(), strict=True))
+    values = dict(zip(nodes, evaluate(found)[0][len(residuals) :].tolist(), strict=True))
     for line in system.lines:
         level = values.get(("line", line.key), 0.0)
         values |= {("line", line.key, age): level for age in range(line.line_length)}

@@ -12,7 +12,7 @@ from loopwright.compiler.bind import bind
 from loopwright.compiler.flatten import Instance, Source
 from loopwright.compiler.link import link
 from loopwright.compiler.pipeline import Analysed
-from loopwright.compiler.trace import trace
+from loopwright.compiler.trace_diagram import trace
 from loopwright.errors import ModelError, Problem, quoted, refuse, suggestion
 from loopwright.model.block import Block
 from loopwright.model.structural import Outport, Scope
@@ -100,10 +100,12 @@ def with_taps(
         tap, origin = _Tap(), flat.instances[block]
         vars(tap)["opened"] = frozenset(k for *at, k in opened if at == [block, port])
         source = Source(block, port, None, origin.path)
-        instances.append(Instance(origin.path, tap, origin.file, origin.scope, sources=[source]))
+        instances.append(
+            Instance(origin.path, tap, origin.file, origin.namespace, sources=[source])
+        )
     flat, problems = replace(flat, instances=instances), list[Problem]()
     bound = bind(flat, analysed.bound.overrides, problems)
     linked = link(flat, bound, trace(flat, bound, problems), problems)
     refuse(problems)
     leaving = {each: Scalar(places[each[:2]], 0, each.element) for each in (*tapped, *opened)}
-    return Analysed(flat, bound, linked, analysed.rates), leaving
+    return Analysed(flat, bound, linked, analysed.sample_times), leaving

@@ -8,8 +8,8 @@ from scipy.special import lambertw
 
 import loopwright as lw
 from building import EXACT, FIXED, VARIABLE, diagram, out, run
-from loopwright.compiler.derivatives import jacobian
-from loopwright.compiler.graph import UFUNCS, Graph
+from loopwright.ir.derivatives import jacobian
+from loopwright.ir.graph import UFUNCS, Graph
 from loopwright_blocks import Clock, Constant, Expression, Gain, Integrator, Saturation, Sum
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 import loopwright as lw
 import loopwright_blocks as blocks
 from building import EXACT, diagram, out, read_table
-from loopwright.design import bench
+from loopwright.design import evaluator
 from random_diagrams import random_diagram
 
 
@@ -29,13 +29,13 @@ def assert_equals_single_runs(model, sweep):
 @pytest.fixture
 def lanes(monkeypatch):
     """How many runs got to their end in lanes."""
-    counts, survivors = [], bench.LaneRun.survivors
+    counts, survivors = [], evaluator.SimdRun.survivors
 
     def counted(self):
         counts.append(len(survivors(self)))
         return survivors(self)
 
-    monkeypatch.setattr(bench.LaneRun, "survivors", counted)
+    monkeypatch.setattr(evaluator.SimdRun, "survivors", counted)
     return counts
 
 

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QApplication
 import loopwright as lw
 from building import DATA, FIXED, diagram, out, read_table
 from driving import LEFT, NO_KEY
-from loopwright.running import engine
+from loopwright.simulation import engine
 from loopwright_blocks import Constant, Display, Gain, Integrator, Sine
 from loopwright_gui.running import recording
 from loopwright_gui.running.recording import Recording

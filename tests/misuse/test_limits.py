@@ -12,7 +12,7 @@ import pytest
 import loopwright as lw
 from building import diagram, refusal
 from loopwright import limits
-from loopwright.running import extent
+from loopwright.simulation import extent
 from loopwright_blocks import Clock, Constant, Delay, Expression, Gain, Pulse, Sine
 from misuse.odd_input import toml
 

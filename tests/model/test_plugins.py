@@ -71,7 +71,7 @@ def test_a_clash_of_names_is_an_error_that_names_both(tmp_path):
         lw.ModelError, match=r"'Gain' is defined both in .*arithmetic\.py and in .*mine\.py"
     ):
         lw.load_plugin(tmp_path / "mine.py")
-    assert lw.block_types()["Gain"].__module__ == "loopwright_blocks.arithmetic"
+    assert lw.block_types()["Gain"].__module__ == "loopwright_blocks.general.arithmetic"
 
 
 class Bessel(lw.Block):

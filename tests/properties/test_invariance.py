@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import loopwright as lw
-from loopwright.backend import native, routines
+from loopwright.codegen.llvm import jit
+from loopwright.ir import routines
 from random_diagrams import random_diagram
 
 SEEDS = range(25)
@@ -85,6 +86,6 @@ def test_what_is_recorded_changes_no_result(case):
 def test_the_way_that_large_diagrams_compile_changes_no_result(case, monkeypatch):
     model, expected, _ = case
     monkeypatch.setattr(routines, "PIECE", 3)
-    monkeypatch.setattr(native, "_LARGEST_OPTIMISED", 0)
-    monkeypatch.setattr(native, "_LARGEST_WITH_GOOD_CODE", 0)
+    monkeypatch.setattr(jit, "_LARGEST_OPTIMISED", 0)
+    monkeypatch.setattr(jit, "_LARGEST_WITH_GOOD_CODE", 0)
     assert_same(lw.Simulator(model).run(), expected)

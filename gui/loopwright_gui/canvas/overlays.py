@@ -14,7 +14,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from loopwright_gui.panels.palette import matching_types, type_icon
+from loopwright_gui.canvas.block_types import matching_types, type_icon
 
 _CONFIRM = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 

@@ -23,6 +23,7 @@ from PySide6.QtWidgets import QGraphicsItem, QGraphicsView
 
 import loopwright as lw
 from loopwright_gui.canvas import gestures
+from loopwright_gui.canvas.block_types import BLOCK_MIME
 from loopwright_gui.canvas.commands import Commands
 from loopwright_gui.canvas.geometry import GRID, Point
 from loopwright_gui.canvas.gestures import on_grid
@@ -30,7 +31,6 @@ from loopwright_gui.canvas.items import BlockItem, NoteItem, Port, WireItem
 from loopwright_gui.canvas.overlays import QuickAdd, TextOverlay
 from loopwright_gui.canvas.painting import pen
 from loopwright_gui.canvas.scene import Scene
-from loopwright_gui.panels.palette import BLOCK_MIME
 from loopwright_gui.theme import theme
 
 _LEAST_ZOOM, _MOST_ZOOM, _MOST_FITTED = 0.02, 5.0, 1.25

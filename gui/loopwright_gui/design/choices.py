@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import loopwright as lw
 from loopwright_blocks import SlidingSurface
-from loopwright_gui.panels.fields import spelt
+from loopwright_gui.fields import spelt
 from loopwright_gui.panels.parameters import slider_ranges
 
 _MOST_OFFERED = 500

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QVBoxLayout, QW
 
 import loopwright as lw
 from loopwright_gui.design.choices import Choices
-from loopwright_gui.panels.fields import plain_label, tool_button
+from loopwright_gui.fields import plain_label, tool_button
 
 
 class Column(NamedTuple):

@@ -24,7 +24,7 @@ from loopwright_gui.design.choices import Choices
 from loopwright_gui.design.entries import Entry
 from loopwright_gui.design.outputs import FigureView, Words
 from loopwright_gui.document.document import Document
-from loopwright_gui.panels.fields import Form, plain_label
+from loopwright_gui.fields import Form, plain_label
 from loopwright_gui.task import Task
 
 if TYPE_CHECKING:

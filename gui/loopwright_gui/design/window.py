@@ -18,7 +18,7 @@ from loopwright_gui.design.linear import LinearTool
 from loopwright_gui.design.many_runs import SweepTool, TuneTool
 from loopwright_gui.design.one_run import MetricsTool, SlidingTool
 from loopwright_gui.design.tool import Tool
-from loopwright_gui.panels.fields import fitting
+from loopwright_gui.fields import fitting
 
 if TYPE_CHECKING:
     from loopwright_gui.window import Window

@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
 
 from loopwright_gui.canvas.geometry import elided
 from loopwright_gui.canvas.view import Canvas
-from loopwright_gui.panels.fields import plain_label, tool_button
+from loopwright_gui.fields import plain_label, tool_button
 from loopwright_gui.theme import theme
 
 

@@ -15,10 +15,11 @@ from PySide6.QtWidgets import QWidget
 
 import loopwright as lw
 from loopwright_gui import dialogs
+from loopwright_gui.canvas.block_types import manual
 from loopwright_gui.canvas.commands import PASS_THROUGH, Commands
 from loopwright_gui.canvas.painting import pen, polyline
 from loopwright_gui.canvas.scene import Scene
-from loopwright_gui.panels.fields import (
+from loopwright_gui.fields import (
     Field,
     Form,
     plain_label,
@@ -27,7 +28,6 @@ from loopwright_gui.panels.fields import (
     spelt,
     tool_button,
 )
-from loopwright_gui.panels.palette import manual
 from loopwright_gui.theme import theme
 
 _TIMING = {

@@ -14,7 +14,7 @@ from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QSlider, QWidget
 import loopwright as lw
 from loopwright_gui.document.checker import Checker
 from loopwright_gui.document.document import Document
-from loopwright_gui.panels.fields import (
+from loopwright_gui.fields import (
     Field,
     Form,
     plain_label,

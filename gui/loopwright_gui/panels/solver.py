@@ -5,7 +5,7 @@ from functools import partial
 import loopwright as lw
 from loopwright_gui.document.checker import Checker
 from loopwright_gui.document.document import Document
-from loopwright_gui.panels.fields import Field, Form, setting_from, spelt
+from loopwright_gui.fields import Field, Form, setting_from, spelt
 
 _SETTINGS = {
     "stop": ("When a run ends.", "s"),

@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCommandLinkButton, QGridLayout, QScrollArea, QVBoxLayout, QWidget
 
 import loopwright as lw
-from loopwright_gui.panels.fields import plain_label
+from loopwright_gui.fields import plain_label
 from loopwright_gui.theme import theme
 
 

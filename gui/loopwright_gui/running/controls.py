@@ -5,7 +5,7 @@ import math
 
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QProgressBar, QToolButton, QWidget
 
-from loopwright_gui.panels.fields import plain_label
+from loopwright_gui.fields import plain_label
 from loopwright_gui.running.runner import Runner
 
 _SPEEDS = (0.01, 0.1, 0.25, 0.5, 1, 2, 5, 10, 20, 100, 1000)

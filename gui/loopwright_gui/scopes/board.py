@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QComboBox, QMainWindow, QToolBar
 import loopwright as lw
 from loopwright_gui.document.checker import Checker
 from loopwright_gui.document.document import Document
-from loopwright_gui.panels.fields import plain_label, spelt
+from loopwright_gui.fields import plain_label, spelt
 from loopwright_gui.running.job import Job
 from loopwright_gui.running.runner import Runner
 from loopwright_gui.scopes.plot import Source

@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
 
 import loopwright as lw
 from loopwright_gui import dialogs
-from loopwright_gui.panels.fields import plain_label, tool_button
+from loopwright_gui.fields import plain_label, tool_button
 from loopwright_gui.scopes.plot import Plot, Source
 from loopwright_gui.theme import theme
 

@@ -100,7 +100,7 @@ static Instance *create(const char *name, const char *token, void *environment, 
     instance->environment = environment;
     instance->logger = logger;
     instance->name = calloc(1, name == NULL ? 1 : strlen(name) + 1);
-    instance->run.size = sizeof(${name}_state) + sizeof(double) * ${history};
+    instance->run.size = sizeof(${name}_state) + sizeof(double) * ${delay_buffer};
     instance->run.model = calloc(1, instance->run.size);
     if (instance->name != NULL && instance->run.model != NULL) {
         if (name != NULL) strcpy(instance->name, name);
@@ -187,7 +187,7 @@ static bool set(Instance *instance, size_t reference, size_t count, const double
 }
 
 /* Double the ring of segments. Each goes to its place in the new one. */
-static bool lengthen_history(Run *run)
+static bool lengthen_delay_buffer(Run *run)
 {
 #if LOOPWRIGHT_STRIDE
     const size_t room = (size_t)run->model->segment_room, count = (size_t)run->model->segments;
@@ -197,12 +197,12 @@ static bool lengthen_history(Run *run)
     *longer = *run->model;
     longer->segment_room = 2.0 * (double)room;
     for (size_t k = 0; k < 2 * room; ++k) {
-        longer->history[k * LOOPWRIGHT_STRIDE] = -(double)INFINITY;
-        longer->history[k * LOOPWRIGHT_STRIDE + 1] = 1;
+        longer->delay_buffer[k * LOOPWRIGHT_STRIDE] = -(double)INFINITY;
+        longer->delay_buffer[k * LOOPWRIGHT_STRIDE + 1] = 1;
     }
     for (size_t k = count > room ? count - room : 0; k < count; ++k) {
-        memcpy(&longer->history[k % (2 * room) * LOOPWRIGHT_STRIDE],
-               &run->model->history[k % room * LOOPWRIGHT_STRIDE],
+        memcpy(&longer->delay_buffer[k % (2 * room) * LOOPWRIGHT_STRIDE],
+               &run->model->delay_buffer[k % room * LOOPWRIGHT_STRIDE],
                LOOPWRIGHT_STRIDE * sizeof(double));
     }
     free(run->model);
@@ -229,7 +229,7 @@ static bool step(Instance *instance, double from, double length)
     if (run->stopped || !(from + length - run->start > run->model->now)) return true;
     do {
         status = ${name}_step(run->model, &run->inputs, from + length - run->start, slack);
-    } while (status == ${NAME}_NO_ROOM && lengthen_history(run));
+    } while (status == ${NAME}_NO_ROOM && lengthen_delay_buffer(run));
     run->outputs_known = false;
     run->stopped = status == ${NAME}_STOPPED;
     run->time = status == ${NAME}_OK ? from + length : run->start + run->model->now;

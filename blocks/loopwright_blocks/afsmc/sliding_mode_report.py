@@ -1,0 +1,277 @@
+"""Whether a run of a sliding mode controller kept the method's promises."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+import loopwright as lw
+from loopwright import Signal
+from loopwright_blocks.afsmc.sliding_mode import RobustGain, SlidingSurface, Switching
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_Kind = TypeVar("_Kind", bound=lw.Block)
+_MOST_LISTED = 5
+_ROUNDING = 1e-6
+
+
+def error_bounds(order: int, lam: float, phi: float) -> list[float]:
+    """The bounds ζᵢ·λⁱ⁻ⁿ⁺¹·φ on the error and its derivatives inside the boundary layer."""
+    zeta: list[int] = []
+    for i in range(order):
+        zeta.append(1 + sum(math.comb(i, j) * zeta[j] for j in range(i)))
+    return [zeta[i] * lam ** (i - order + 1) * phi for i in range(order)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ErrorBound:
+    """One derivative of the error against what the method promises for it."""
+
+    bound: float
+    largest: float
+    """Its greatest magnitude from the reaching time on, or over the run if there is none."""
+    within_from: float | None
+    """The time from which it stays within the bound. None if it does not settle there."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SlidingReport:
+    """What `sliding_report` found. ``print(report)`` gives it in words."""
+
+    surface: str
+    lam: float
+    phi: float
+    """The boundary layer's thickness, which is 0 for sgn."""
+    eta: float
+    reaching_time: float | None
+    """When s first came into the layer, or crossed 0. None if it never did."""
+    violations: tuple[tuple[float, float], ...]
+    """The spans of time in which s was outside the layer, and |s| fell slower than η."""
+    bounds: tuple[ErrorBound, ...]
+    """For the error, its first derivative, and so on. There are none without a layer."""
+    variation: float
+    """The control's total variation per second."""
+    reversals: float
+    """How often per second the control turns round."""
+    time: Signal
+    s: Signal
+    error: Signal
+    """Of shape (rows, order)."""
+    control: Signal
+    control_wire: str
+    notes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        layer = f"|s| ≤ {self.phi:g}" if self.phi else "s = 0"
+        reached = "never" if self.reaching_time is None else f"at t = {self.reaching_time:.6g} s"
+        spans = [f"{start:.6g} to {end:.6g} s" for start, end in self.violations[:_MOST_LISTED]]
+        spans += [f"{len(self.violations) - _MOST_LISTED} more"] * (
+            len(self.violations) > _MOST_LISTED
+        )
+        lines = [
+            f"Surface: {self.surface}, of order {self.error.shape[1]} with λ = {self.lam:g}",
+            f"Reaching {layer}: {reached}",
+            f"Sliding condition, with η = {self.eta:g}: "
+            + (f"FAILS from {', '.join(spans)}" if spans else "holds"),
+        ]
+        for order, each in enumerate(self.bounds):
+            if each.within_from is None:
+                verdict = "BROKEN"
+            else:
+                verdict = (
+                    f"holds from t = {each.within_from:.6g} s" if each.within_from else "holds"
+                )
+            name = "e" + "'" * order
+            lines.append(
+                f"|{name}| ≤ {each.bound:.4g}: {verdict}; the largest is {each.largest:.4g}"
+            )
+        lines.append(
+            f"Chattering of {self.control_wire}: in each second it moves by {self.variation:.4g} "
+            f"and turns round {self.reversals:.4g} times"
+        )
+        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """A Matplotlib figure with the phase plane, which is saved if there is a `path`."""
+        from loopwright_blocks.afsmc.report_figure import draw
+
+        return lw.save_figure(draw(self), path)
+
+
+def sliding_report(
+    diagram: lw.Diagram,
+    surface: str | None = None,
+    *,
+    control: str | None = None,
+    phi: float | None = None,
+    eta: float | None = None,
+    parameters: Mapping[str, lw.Setting] | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> SlidingReport:
+    """Run a diagram, and judge the SlidingSurface at the path `surface`, or its only one.
+
+    `phi` and `eta` default to those of the Switching and RobustGain blocks beside the surface, and
+    the wire `control` to the Outport `u` there.
+    """
+    report = lw.check(diagram, parameters=parameters)
+    if report.problems:
+        lw.Simulator(diagram, parameters=parameters)
+    parts = _Parts(report, _chosen(report, surface, diagram), diagram)
+    notes: list[str] = []
+    phi = parts.phi(notes) if phi is None else _not_negative("phi", phi)
+    eta = parts.eta(notes) if eta is None else _not_negative("eta", eta)
+    wires = [f"{parts.path}.s", parts.wire(parts.surface), control or parts.control()]
+    every_step = diagram.copy()
+    every_step.simulation.record = None
+    simulator = lw.Simulator(every_step, parameters=parameters, probes=wires)
+    result = simulator.run(progress=progress)
+    rows = _ticks(result.time, report.ports[parts.path][0])
+    names = {channel.path: channel.name for channel in result.channels}
+    s, error, u = (result[names[wire]].reshape(len(result.time), -1)[rows] for wire in wires)
+    if u.shape[1] > 1 or len(s) < 2:
+        reason = (
+            f"{wires[2]!r} is a vector; choose one element"
+            if len(s) > 1
+            else "the run is too short"
+        )
+        raise lw.ModelError(reason, file=diagram.path)
+    time, s, u, lam = result.time[rows], s[:, 0], u[:, 0], float(parts.surface.lam)
+    reached, moves = _reaching_time(time, s, phi), np.diff(u)
+    turns = np.sign(moves[np.abs(moves) > _ROUNDING * np.ptp(u)])
+    return SlidingReport(
+        surface=parts.path,
+        lam=lam,
+        phi=phi,
+        eta=eta,
+        reaching_time=reached,
+        violations=_violations(time, s, phi, eta),
+        bounds=tuple(
+            _bound(time, error[:, order], bound, reached)
+            for order, bound in enumerate(error_bounds(error.shape[1], lam, phi) if phi else ())
+        ),
+        variation=float(np.abs(moves).sum() / np.ptp(time)),
+        reversals=float(np.count_nonzero(np.diff(turns)) / np.ptp(time)),
+        time=time,
+        s=s,
+        error=error,
+        control=u,
+        control_wire=wires[2],
+        notes=(*notes, *map(str, result.notes)),
+    )
+
+
+def _not_negative(key: str, value: float) -> float:
+    if not 0 <= value < math.inf:
+        raise lw.ModelError(f"must be a finite number from 0 up, not {value!r}", key=key)
+    return float(value)
+
+
+def _chosen(report: lw.Report, surface: str | None, diagram: lw.Diagram) -> str:
+    paths = [path for path, block in report.evaluated.items() if isinstance(block, SlidingSurface)]
+    if not paths:
+        raise lw.ModelError("the diagram has no SlidingSurface to report on", file=diagram.path)
+    meant = [path for path in paths if surface in (None, path) or path.startswith(f"{surface}/")]
+    if len(meant) != 1:
+        raise lw.ModelError(f"name one of the surfaces: {', '.join(paths)}", file=diagram.path)
+    return meant[0]
+
+
+class _Parts:
+    """The blocks of a controller, found from its surface."""
+
+    def __init__(self, report: lw.Report, path: str, diagram: lw.Diagram) -> None:
+        self.path, self._file = path, diagram.path
+        inside, slash, name = path.rpartition("/")
+        self._prefix = inside + slash
+        self._beside = {
+            each.removeprefix(self._prefix): block
+            for each, block in report.evaluated.items()
+            if each.rpartition("/")[0] == inside
+        }
+        self.surface = self._of_kind(SlidingSurface)[name]
+        fed = (self._prefix + name, f"{path}.s")
+        self._switches = {n: b for n, b in self._of_kind(Switching).items() if self.wire(b) in fed}
+
+    def wire(self, block: lw.Block) -> str:
+        """The wire into a block's one input."""
+        (wire,) = block.inputs.values() if isinstance(block.inputs, Mapping) else block.inputs[:1]
+        return self._prefix + wire.strip()
+
+    def phi(self, notes: list[str]) -> float:
+        if len(self._switches) != 1:
+            message = "no one Switching block is wired to it, so state phi, which is 0 for sgn"
+            raise lw.ModelError(message, file=self._file, block=self.path)
+        (switch,) = self._switches.values()
+        if switch.function == "tanh":
+            notes.append("tanh never reaches ±1, so it does not strictly promise these bounds.")
+        return 0.0 if switch.function == "sgn" else float(np.max(switch.boundary_layer))
+
+    def eta(self, notes: list[str]) -> float:
+        gains = list(self._of_kind(RobustGain).values())
+        if len(gains) == 1:
+            return float(np.min(gains[0].eta))
+        notes.append("No one RobustGain stands beside the surface, so η is taken as 0.")
+        return 0.0
+
+    def control(self) -> str:
+        outlet = self._of_kind(lw.Outport).get("u")
+        return (
+            self.wire(outlet)
+            if outlet
+            else self._prefix + next(iter(self._switches), self.path.removeprefix(self._prefix))
+        )
+
+    def _of_kind(self, kind: type[_Kind]) -> dict[str, _Kind]:
+        return {name: block for name, block in self._beside.items() if isinstance(block, kind)}
+
+
+def _ticks(time: Signal, port: lw.PortReport) -> Any:
+    """The rows at which s is computed. In between, a sampled s stands still by itself."""
+    if port.continuous or not port.clocks:
+        return slice(None)
+    counts = [(time - float(offset)) / float(period) for period, offset in port.clocks]
+    return np.any([(np.abs(k - np.rint(k)) < _ROUNDING) & (k > -0.5) for k in counts], axis=0)
+
+
+def _layer(s: Signal, phi: float) -> float:
+    """An ideal sliding mode holds s at 0 only to the solver's accuracy."""
+    return phi or _ROUNDING * float(np.abs(s).max())
+
+
+def _reaching_time(time: Signal, s: Signal, phi: float) -> float | None:
+    distance = np.sign(s[0]) * s - phi
+    inside = np.flatnonzero(distance <= _layer(s, phi) - phi)
+    if not len(inside) or not inside[0]:
+        return float(time[0]) if len(inside) else None
+    pair = [inside[0], inside[0] - 1]
+    return float(np.interp(0, distance[pair], time[pair]))
+
+
+def _violations(time: Signal, s: Signal, phi: float, eta: float) -> tuple[tuple[float, float], ...]:
+    outside = (
+        (np.abs(s) > _layer(s, phi))[:-1] & (np.abs(s) > _layer(s, phi))[1:] & (s[:-1] * s[1:] > 0)
+    )
+    slack = 1e-12 * np.abs(s[1:])
+    failing = outside & (
+        np.diff(np.abs(s)) > -eta * (1 - _ROUNDING) * np.diff(time) + slack * bool(eta)
+    )
+    edges = np.flatnonzero(np.diff(failing, prepend=False, append=False))
+    return tuple((float(a), float(b)) for a, b in time[edges].reshape(-1, 2))
+
+
+def _bound(time: Signal, error: Signal, bound: float, reached: float | None) -> ErrorBound:
+    """An error that only passes through its bound in the last tenth of a run has not settled."""
+    beyond = np.flatnonzero(np.abs(error) > bound)
+    since = time[min(beyond[-1] + 1, len(time) - 1)] if len(beyond) else 0.0
+    return ErrorBound(
+        bound=bound,
+        largest=float(np.abs(error[time >= (reached or 0)]).max()),
+        within_from=None if reached is None or since > 0.9 * time[-1] else float(since),
+    )

@@ -1,0 +1,1 @@
+"""The general blocks, by the palette's categories."""

@@ -1,0 +1,1 @@
+"""Integrators, linear systems, dead time and differential equations."""

@@ -1,0 +1,1 @@
+"""Nonlinearities, with and without memory."""

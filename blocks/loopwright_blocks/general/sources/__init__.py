@@ -1,0 +1,1 @@
+"""Blocks with no input: waves, sequences and measured data."""

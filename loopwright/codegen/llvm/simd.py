@@ -1,0 +1,193 @@
+"""A program as LLVM IR that does several runs at once, one in each lane of a vector register.
+
+The lanes share one flow of control, and what is the same in all of them is computed once. Where
+they disagree on a branch or on where to store, the minority is dropped: its bits in the `active`
+mask are cleared, and its caller runs it alone. A lane that stays does the very operations of a
+single run, so it gives the same bits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from loopwright.codegen.llvm.emitter import SCALAR, Emitter, Types, element_of
+from loopwright.codegen.llvm.varying import VaryingCells
+from loopwright.ir.program import Term
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """Element k of memory, if it varies, has its `width` values from `start` + k·`width` on."""
+
+    width: int
+    varying: VaryingCells
+    start: int
+    active: int
+    """The element of memory that holds the mask, as an integer."""
+
+
+class SimdEmitter(Emitter):
+    """Emits one function. A register holds one double unless it is in `_wide`."""
+
+    def __init__(
+        self, lanes: Lanes, offsets: Mapping[str, int], shared: dict[str, str], inlined: int
+    ) -> None:
+        super().__init__(offsets, shared, inlined)
+        self._lanes, self._width = lanes, lanes.width
+        width = lanes.width
+        self._types = Types(f"<{width} x double>", f"<{width} x i1>", f"v{width}f64")
+        self._mask = f"i{width}"
+        self._wide: set[str] = set()
+
+    def _operation(self, op: str, operands: list[str], types: Types = SCALAR) -> str:
+        if self._wide.isdisjoint(operands):
+            return super()._operation(op, operands)
+        spread = [self._spread(operand) for operand in operands]
+        return self._widely(super()._operation(op, spread, self._types))
+
+    def _from_libm(self, name: str, operands: list[str], types: Types) -> str:
+        """Vector libraries round differently, so each lane calls what a single run does."""
+        if types is SCALAR:
+            return super()._from_libm(name, operands, types)
+        result = "poison"
+        for lane in range(self._width):
+            given = [self._emit(f"extractelement {types.real} {x}, i32 {lane}") for x in operands]
+            value = super()._from_libm(name, given, SCALAR)
+            result = self._emit(f"insertelement {types.real} {result}, double {value}, i32 {lane}")
+        return result
+
+    def _another(self) -> Emitter:
+        return SimdEmitter(self._lanes, self._offsets, self._shared, 0)
+
+    def _argument(self, register: str, types: Types) -> str:
+        return register if types is SCALAR else self._widely(register)
+
+    def _any(self, flags: str, types: Types) -> str:
+        if types is SCALAR:
+            return flags
+        return self._emit(f"icmp ne {self._mask} {self._among('-1', flags)}, 0")
+
+    def _write(self, element: Term, real: str) -> None:
+        if self._varies(element):
+            value, address = self._spread(real), self._wide_address(element)
+            self._lines.append(f"store {self._types.real} {value}, ptr {address}, align 8")
+        else:
+            super()._write(element, real)
+
+    def _store(self, element: Term, real: str) -> None:
+        super()._store(element, real if self._varies(element) else self._single(real))
+
+    def _read(self, element: Term) -> str:
+        if element.parts[1].op != "constant":
+            index = self._real(element.parts[1])
+            if index in self._wide:
+                return self._gather(element, index)
+        if not self._varies(element):
+            return super()._read(element)
+        address = self._wide_address(element)
+        return self._widely(self._emit(f"load {self._types.real}, ptr {address}, align 8"))
+
+    def _gather(self, element: Term, index: str) -> str:
+        """A dropped lane's index may be anything, so it reads the array's first element."""
+        (real, bit, _), offset = self._types, self._offsets[element.parts[0].name]
+        active = self._emit(f"bitcast {self._mask} {self._active()} to {bit}")
+        index = self._emit(f"select {bit} {active}, {real} {index}, {real} zeroinitializer")
+        varies, result = self._varies(element), "poison"
+        for lane in range(self._width):
+            own = self._emit(f"extractelement {real} {index}, i32 {lane}")
+            place = self._emit(f"add i64 {self._emit(f'fptosi double {own} to i64')}, {offset}")
+            if varies:
+                place = self._emit(f"mul i64 {place}, {self._width}")
+                place = self._emit(f"add i64 {place}, {self._lanes.start + lane}")
+            value = self._emit(f"load double, ptr {self._cell(place)}")
+            result = self._emit(f"insertelement {real} {result}, double {value}, i32 {lane}")
+        return self._widely(result)
+
+    def _dot(self, left: Term, right: Term, count: int) -> str:
+        kinds = {"a": self._varies(left), "b": self._varies(right)}
+        if not any(kinds.values()):
+            return super()._dot(left, right, count)
+        real, name = self._types.real, "dot" + "".join(k for k, wide in kinds.items() if wide)
+        loads = [
+            element_of(k, real)
+            if wide
+            else f"{element_of(k, 'double', 'one')}\n"
+            f"%{k}.first = insertelement {real} poison, double %{k}.one, i32 0\n"
+            f"%{k}.value = {self._copies(f'%{k}.first')}"
+            for k, wide in kinds.items()
+        ]
+        self._define_dot(name, self._types, loads)
+        a, b = (
+            self._wide_address(each) if self._varies(each) else self._address(each)
+            for each in (left, right)
+        )
+        return self._widely(self._emit(f"call {real} @{name}(ptr {a}, ptr {b}, i64 {count})"))
+
+    def _decide(self, condition: Term) -> str:
+        """The majority decides."""
+        real, mask = self._real(condition), self._mask
+        if real not in self._wide:
+            return self._flag(real, SCALAR)
+        active = self._active()
+        ayes = self._among(active, self._flag(real, self._types))
+        mark, origin = len(self._lines), self._label
+        unanimous = self._emit(f"icmp eq {mask} {ayes}, 0")
+        self._lines.append(f"br i1 {unanimous}, label %decided{mark}, label %vote{mark}")
+        self._begin(f"vote{mark}")
+        noes = self._emit(f"xor {mask} {active}, {ayes}")
+        counts = [self._external(f"llvm.ctpop.{mask}", [each], mask) for each in (ayes, noes)]
+        carried = self._emit(f"icmp ugt {mask} {counts[0]}, {counts[1]}")
+        self._keep(self._emit(f"select i1 {carried}, {mask} {ayes}, {mask} {noes}"))
+        self._go_on_at(f"decided{mark}")
+        return self._emit(f"phi i1 [false, %{origin}], [{carried}, %vote{mark}]")
+
+    def _single(self, real: str) -> str:
+        """The first active lane's value. Lanes with another are dropped."""
+        if real not in self._wide:
+            return real
+        active, mask, wide = self._active(), self._mask, self._types.real
+        self._shared["cttz"] = f"declare {mask} @llvm.cttz.{mask}({mask}, i1)"
+        first = self._emit(f"call {mask} @llvm.cttz.{mask}({mask} {active}, i1 true)")
+        value = self._emit(f"extractelement {wide} {real}, {mask} {first}")
+        self._keep(
+            self._among(active, self._emit(f"fcmp ueq {wide} {real}, {self._spread(value)}"))
+        )
+        return value
+
+    def _among(self, active: str, flags: str) -> str:
+        bits = self._emit(f"bitcast {self._types.bit} {flags} to {self._mask}")
+        return self._emit(f"and {self._mask} {bits}, {active}")
+
+    def _active(self) -> str:
+        whole = self._emit(f"load i64, ptr {self._cell(str(self._lanes.active))}")
+        return self._emit(f"trunc i64 {whole} to {self._mask}")
+
+    def _keep(self, active: str) -> None:
+        whole = self._emit(f"zext {self._mask} {active} to i64")
+        self._lines.append(f"store i64 {whole}, ptr {self._cell(str(self._lanes.active))}")
+
+    def _varies(self, element: Term) -> bool:
+        return element.parts[0].external or self._lanes.varying.varies(element)
+
+    def _cell(self, place: str) -> str:
+        return self._emit(f"getelementptr inbounds double, ptr %memory, i64 {place}")
+
+    def _wide_address(self, element: Term) -> str:
+        base = "%rows" if element.parts[0].external else self._cell(str(self._lanes.start))
+        place = self._place(element)
+        return self._emit(f"getelementptr inbounds {self._types.real}, ptr {base}, i64 {place}")
+
+    def _spread(self, real: str) -> str:
+        if real in self._wide:
+            return real
+        first = self._emit(f"insertelement {self._types.real} poison, double {real}, i32 0")
+        return self._widely(self._emit(self._copies(first)))
+
+    def _copies(self, first: str) -> str:
+        real = self._types.real
+        return f"shufflevector {real} {first}, {real} poison, <{self._width} x i32> zeroinitializer"
+
+    def _widely(self, register: str) -> str:
+        self._wide.add(register)
+        return register

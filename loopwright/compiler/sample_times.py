@@ -1,0 +1,102 @@
+"""The sample times of every signal, and the clock of each block that inherits its period."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Literal
+
+from loopwright.compiler.bind import Bound, Clock
+from loopwright.compiler.flatten import Flat
+from loopwright.compiler.link import Linked
+from loopwright.compiler.trace_diagram import selected
+from loopwright.errors import ModelError, Problem
+
+SampleTime = Clock | Literal["continuous", "unknown"]
+"""One thing that can make a signal change. A constant has none."""
+
+_MOST_TOLD_APART = 4
+_OF_LEAVES: dict[str, frozenset[SampleTime]] = {
+    "time": frozenset({"continuous"}),
+    "state": frozenset({"continuous"}),
+    "input": frozenset({"continuous"}),
+    "past": frozenset({"continuous"}),
+    "unknown": frozenset({"unknown"}),
+}
+
+
+@dataclass
+class SampleTimes:
+    """The sample times of each node, and the clock of each sampled block."""
+
+    of_nodes: list[frozenset[SampleTime]]
+    clocks: dict[int, Clock]
+
+
+def infer_sample_times(
+    flat: Flat, bound: Bound, linked: Linked, problems: list[Problem]
+) -> SampleTimes:
+    """Spread sample times along the graph until nothing changes."""
+    nodes = linked.graph.nodes
+    clocks = {i: block.clock for i, block in enumerate(bound.blocks) if block and block.clock}
+    # A block that inherits is a junction behind the nodes, between its inputs and its outputs.
+    junctions = {
+        index: len(nodes) + index
+        for index, equations in enumerate(linked.equations)
+        if equations and equations.sampled and index not in clocks
+    }
+    of_nodes: list[frozenset[SampleTime]] = [frozenset()] * (len(nodes) + len(flat.instances))
+    feeds: dict[int, list[int]] = defaultdict(list)
+    for node, (op, operands, detail) in enumerate(nodes):
+        if op in _OF_LEAVES or (op == "call" and not operands):
+            of_nodes[node] = _OF_LEAVES.get(op, _OF_LEAVES["time"])
+        elif op == "hold" and detail in clocks:
+            of_nodes[node] = frozenset({clocks[detail]})
+        else:
+            for operand in (junctions[detail],) if op == "hold" else operands:
+                feeds[operand].append(node)
+    for index, junction in junctions.items():
+        if (inputs := _input_nodes(flat, linked, index)) is None:
+            of_nodes[junction] = _OF_LEAVES["unknown"]
+        for node in inputs or ():
+            feeds[node].append(junction)
+    _spread(of_nodes, feeds)
+    for index, junction in junctions.items():
+        found = of_nodes[junction]
+        if len(found) == 1 and isinstance(only := next(iter(found)), Clock):
+            clocks[index] = only
+        elif "unknown" not in found:
+            problems.append(_needs_period(flat, index, found))
+    return SampleTimes(of_nodes, clocks)
+
+
+def _spread(of_nodes: list[frozenset[SampleTime]], feeds: dict[int, list[int]]) -> None:
+    pending = [node for node, found in enumerate(of_nodes) if found]
+    while pending:
+        node = pending.pop()
+        for fed in feeds.get(node, ()):
+            if len(of_nodes[fed]) < _MOST_TOLD_APART and not of_nodes[node] <= of_nodes[fed]:
+                of_nodes[fed] = of_nodes[fed] | of_nodes[node] if of_nodes[fed] else of_nodes[node]
+                pending.append(fed)
+
+
+def _input_nodes(flat: Flat, linked: Linked, index: int) -> list[int] | None:
+    instance, nodes = flat.instances[index], []
+    for source in filter(None, instance.sources):
+        if (equations := linked.equations[source.block]) is None:
+            return None
+        try:
+            nodes += selected(source, equations.outputs)
+        except ModelError:
+            return None
+    return nodes if instance.wired else None
+
+
+def _needs_period(flat: Flat, index: int, found: frozenset[SampleTime]) -> Problem:
+    instance = flat.instances[index]
+    if len(found) > 1:
+        reason = f"its inputs mix rates ({', '.join(sorted(map(str, found)))})"
+    else:
+        reason = "its input is continuous" if found else "it has no sampled input to take one from"
+    message = f"{instance.block.type_name} needs a period, because {reason}"
+    return Problem(message, instance.file, instance.path, "period")

@@ -1,0 +1,310 @@
+"""Calling one block's methods with symbolic values."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from loopwright import limits
+from loopwright.compiler.bind import BoundBlock
+from loopwright.compiler.equations import Equations, Vector
+from loopwright.compiler.gating import Gate, apply_gate, note_enabling, since_enabled
+from loopwright.compiler.symbolic import Symbolic, Table, Tape
+from loopwright.errors import ModelError, suggestion
+from loopwright.ir.graph import PER_RUN, Callback
+from loopwright.model.block import Block, defines, only_continuous
+from loopwright.model.parameters import BoundFormula
+
+_RUN_IN_PYTHON = ("output", "derivative", "update")
+
+
+def symbolic_block(tape: Tape, block: Block, bound: BoundBlock, first_slot: int) -> Block:
+    """The block with its numbers as slots in the parameter array, in the order of binding."""
+    slot = first_slot
+
+    def tunable(value: Any) -> Any:
+        nonlocal slot
+        if isinstance(value, dict):
+            return {key: tunable(each) for key, each in value.items()}
+        if isinstance(value, BoundFormula):
+            return replace(value, parameters=tunable(value.parameters))
+        if not isinstance(value, np.ndarray):
+            return value
+        slot += value.size
+        return Table(tape, slot - value.size, value.shape)
+
+    return block._with_values(tunable(bound.values))
+
+
+def trace_block(
+    tape: Tape, block: Block, has_period: bool, inputs: Sequence[Symbolic | None], gate: Gate | None
+) -> Equations:
+    """The equations of the tape's current block, which has symbolic parameters."""
+    return _Tracing(tape, block, inputs).equations(has_period, gate)
+
+
+class _Tracing:
+    def __init__(self, tape: Tape, block: Block, inputs: Sequence[Symbolic | None]) -> None:
+        self._tape, self._block, self._inputs = tape, block, inputs
+        self._context = {"t": Symbolic(tape, tape.node("time"))}
+        self._found = Equations()
+        self._forgets = False
+        """Whether the block's past is lost while its subsystem is off."""
+
+    def equations(self, has_period: bool, gate: Gate | None) -> Equations:
+        tape, block, found = self._tape, self._block, self._found
+        on_trigger = gate is not None and gate.triggered and not has_period
+        if (
+            gate
+            and gate.triggered
+            and (only_continuous(block) or (on_trigger and self._has("history")))
+        ):
+            hint = f"; use {block.discrete_counterpart}" if block.discrete_counterpart else ""
+            raise ModelError(f"{block.type_name} cannot be in a triggered subsystem{hint}")
+        ticks = block.sampled or (self._has("update") and not self._has("derivative"))
+        found.sampled = has_period or (ticks and not on_trigger)
+        if found.sampled:
+            self._context["period"] = Symbolic(tape, tape.node("period", (), tape.owner))
+        if self._has("history"):
+            self._trace_history(gate)
+        if any(map(self._has, ("derivative", "update", "reset"))):
+            self._trace_state(
+                self._per_run(self._call("initial_state"), "the initial state"), on_trigger
+            )
+        found.outputs = self._outputs()
+        found.stop, found.fail = self._condition("stop_when"), self._condition("fail_when")
+        initials = self._initial_outputs() if found.sampled or gate else []
+        if found.line_length:
+            self._add_cursor()
+        if gate is not None:
+            apply_gate(tape, found, gate, initials)
+            if self._forgets:
+                note_enabling(tape, found, gate)
+        self._finish(initials)
+        return found
+
+    def _has(self, method: str) -> bool:
+        return defines(self._block, method)
+
+    def _call(self, method: str, **other_context: Symbolic) -> Any:
+        """Call a method with the inputs, time, state and so on that it asks for."""
+        function = getattr(self._block, method)
+        names, optional, takes_all = _asks_for(function.__func__)
+        ports = dict(zip(self._block.input_names(), self._inputs, strict=False)) if names else {}
+        context: dict[str, Any] = self._context | other_context
+        context = {name: None for name in ("period", "past") if name in optional} | context
+        arguments = [self._argument(method, name, ports, context) for name in names]
+        arguments += self._inputs if takes_all else ()
+        if self._block.opaque and method in _RUN_IN_PYTHON:
+            return self._call_later(method, arguments)
+        # Copies, because a block may alter its arguments in place.
+        return function(*(each if each is None else each.copy() for each in arguments))
+
+    def _argument(
+        self,
+        method: str,
+        name: str,
+        ports: dict[str, Symbolic | None],
+        context: dict[str, Symbolic],
+    ) -> Symbolic | None:
+        tape = self._tape
+        if name in context and name in ports:
+            raise ModelError(f"`{method}` asks for {name!r}, which is also an input's name")
+        if name in context or name in ports:
+            return context.get(name, ports.get(name))
+        if name == "t0":
+            return tape.apply("anchor", context["t"])
+        if method == "reset" and (signal := ports.get(name.removesuffix("_rate"))) is not None:
+            return (
+                tape.lift(np.zeros(signal.shape))
+                if self._found.sampled
+                else tape.apply("rate", signal)
+            )
+        if name == "period" and method == "update" and not self._found.sampled:
+            raise ModelError(
+                f"{self._block.type_name} needs a period, which a triggered subsystem lacks; "
+                "use an Enable and a period, or a DiscreteTransferFunction"
+            )
+        no_state = "; a block has state if it defines `derivative`, `update` or `reset`"
+        hint = no_state if name == "state" else suggestion(name, [*ports, *context])
+        raise ModelError(f"`{method}` asks for {name!r}, which it cannot have here{hint}")
+
+    def _call_later(
+        self, method: str, arguments: list[Symbolic | None]
+    ) -> tuple[Symbolic, ...] | Symbolic:
+        tape = self._tape
+        widths = self._block.output_widths(*(len(u) for u in self._inputs if u is not None))
+        widths = tuple(widths) if method == "output" else (len(self._context["state"]),)
+        shapes = tuple(
+            None if each is None else len(each) if each.ndim else 0 for each in arguments
+        )
+        operands = tuple(
+            n for each in arguments if each is not None for n in each.nodes.ravel().tolist()
+        )
+        call = tape.node("call", operands, Callback(tape.owner, method, shapes, widths))
+        results = iter(tape.node("result", (call,), k) for k in range(sum(widths)))
+        ports = tuple(Symbolic(tape, [next(results) for _ in range(width)]) for width in widths)
+        return ports if method == "output" else ports[0]
+
+    def _outputs(self, **other_context: Symbolic) -> list[Vector]:
+        block, outputs = self._block, self._call("output", **other_context)
+        ports = outputs if isinstance(outputs, tuple) else (outputs,)
+        if not block.numbered_outputs and len(ports) != max(1, len(block.output_ports)):
+            raise ModelError(
+                f"`output` gives {len(ports)} signals for {len(block.output_ports)} ports"
+            )
+        return [self._vector(port) for port in ports]
+
+    def _condition(self, method: str) -> Vector:
+        return (
+            self._vector(np.any(self._tape.lift(self._call(method)))) if self._has(method) else []
+        )
+
+    def _trace_history(self, gate: Gate | None) -> None:
+        tape, found = self._tape, self._found
+        if (wanted := self._call("history")) is None:
+            return
+        signal, lag = wanted
+        found.remembered = self._vector(signal)
+        if found.sampled:
+            found.line_length, found.lag = int(lag), [tape.node("state", (), (tape.owner, -1))]
+            found.before = self._per_run(getattr(self._block, "initial", 0.0), "the initial output")
+            width = max(len(found.before), len(found.remembered))
+            found.before, found.remembered = (
+                _fit(found.before, width),
+                _fit(found.remembered, width),
+            )
+            if not 1 <= found.line_length * width <= limits.PARAMETER_ELEMENTS:
+                raise ModelError(
+                    f"a delay line holds from 1 to {limits.PARAMETER_ELEMENTS:,} numbers"
+                )
+            past = [tape.node("line", (found.lag[0],), (tape.owner, k)) for k in range(width)]
+        else:
+            found.lag = _fit(self._per_run(lag, "a delay"), len(found.remembered))
+            past = [
+                tape.node("past", (lag,), (tape.owner, k, 0)) for k, lag in enumerate(found.lag)
+            ]
+        if gate is not None and (gate.resets_state or not found.sampled):
+            before = self._per_run(getattr(self._block, "initial", 0.0), "the initial output")
+            width = max(len(before), len(past))
+            self._forgets = True
+            past = since_enabled(tape, found, _fit(past, width), _fit(before, width))
+        self._context["past"] = Symbolic(tape, past)
+
+    def _add_cursor(self) -> None:
+        tape, found = self._tape, self._found
+        following = tape.make("add", found.lag[0], 1.0)
+        within = tape.make("lt", following, float(found.line_length))
+        found.state += found.lag
+        found.initial = [*found.initial, tape.constant(0)]
+        found.change += [tape.make("select", within, following, 0.0)]
+
+    def _trace_state(self, initial: Vector, on_trigger: bool) -> None:
+        tape, found, width = self._tape, self._found, len(initial)
+        self._context["state"] = state = tape.leaves(
+            "state", [(tape.owner, k) for k in range(width)]
+        )
+        discrete = (found.sampled or on_trigger) and self._has("update")
+        methods = ("update" if discrete else "derivative", "reset" if not discrete else "")
+        change, reset = (self._vector(self._call(m)) if m and self._has(m) else [] for m in methods)
+        lower, upper = (
+            [] if bound is None else self._per_run(bound, "a limit on the state")
+            for bound in (self._call("state_limits") if self._has("state_limits") else (None, None))
+        )
+        if width == 1 and (wider := max(map(len, (change, reset, lower, upper)))) > 1:
+            return self._trace_state(initial * wider, on_trigger)
+        found.state, found.initial = state.nodes.tolist(), initial
+        change, reset, lower, upper = (v and _fit(v, width) for v in (change, reset, lower, upper))
+        if discrete:
+            change, reset = [], change
+        for op, bounds in (("max", lower), ("min", upper)):
+            reset = [tape.node(op, pair) for pair in zip(reset, bounds, strict=False)] or reset
+        if found.sampled:
+            found.change = reset
+        else:
+            found.change = change or [tape.constant(0)] * width
+            found.reset = [] if reset == found.state else reset
+            found.lower, found.upper = lower, upper
+        return None
+
+    def _initial_outputs(self) -> list[Vector]:
+        """What is held before the first tick.
+
+        That is what the block says, or what the initial state alone settles, and else 0.
+        """
+        tape, found, zero = self._tape, self._found, self._tape.constant(0)
+        if self._has("initial_output"):
+            initials = [self._per_run(self._call("initial_output"), "the initial output")]
+            initials += [[zero]] * (len(found.outputs) - 1)
+        elif found.state:
+            at_start = self._outputs(state=Symbolic(tape, found.initial))
+            initials = [
+                [n if tape.levels[n] <= PER_RUN else zero for n in port] for port in at_start
+            ]
+        else:
+            initials = [self._per_run(getattr(self._block, "initial", 0.0), "the initial output")]
+            initials += [[zero]] * (len(found.outputs) - 1)
+        for port, (output, initial) in enumerate(zip(found.outputs, initials, strict=True)):
+            found.outputs[port] = _fit(output, len(initial)) if len(output) == 1 else output
+            initials[port] = _fit(initial, len(found.outputs[port]))
+        return initials
+
+    def _finish(self, initials: list[Vector]) -> None:
+        """Mark what must be finite, and hold what is sampled."""
+        tape, found = self._tape, self._found
+
+        def marked(values: Vector, initial: Vector) -> Vector:
+            values = [tape.node("signal", (value,), tape.owner) for value in values]
+            pairs = zip(values, initial, strict=False)
+            return (
+                [tape.node("hold", pair, tape.owner) for pair in pairs] if found.sampled else values
+            )
+
+        before = initials or [[]] * len(found.outputs)
+        found.outputs = [marked(*pair) for pair in zip(found.outputs, before, strict=True)]
+        found.change, found.reset = marked(found.change, found.initial), marked(found.reset, [])
+        found.remembered = marked(found.remembered, found.before)
+        found.stop, found.fail = (marked(v, [tape.constant(0)]) for v in (found.stop, found.fail))
+
+    def _vector(self, value: Any) -> Vector:
+        array = value if isinstance(value, np.ndarray) and value.dtype != object else None
+        signal = self._tape.lift(value) if array is None else array
+        if signal.ndim > 1 and not (isinstance(value, list) or signal.shape[1:] == (1,)):
+            raise ModelError(
+                f"a signal is a vector, not a {'×'.join(map(str, signal.shape))} matrix"
+            )
+        if not 1 <= signal.size <= limits.SIGNAL_WIDTH:
+            raise ModelError(
+                f"a signal's width is from 1 to {limits.SIGNAL_WIDTH:,}, not {signal.size:,}"
+            )
+        vector: Vector = self._tape.lift(signal).nodes.ravel().tolist()
+        return vector
+
+    def _per_run(self, value: Any, what: str) -> Vector:
+        vector = self._vector(value)
+        if any(self._tape.levels[node] > PER_RUN for node in vector):
+            raise ModelError(f"{what} may depend on parameters, but not on signals")
+        return vector
+
+
+def _fit(vector: Vector, width: int) -> Vector:
+    if len(vector) not in (1, width):
+        raise ModelError(f"widths {width} and {len(vector)} do not match")
+    return vector * width if len(vector) == 1 else vector
+
+
+@cache
+def _asks_for(function: Callable[..., Any]) -> tuple[list[str], list[str], bool]:
+    """A method's arguments, those of them that have defaults, and whether it takes `*inputs`."""
+    parameters = list(inspect.signature(function).parameters.values())[1:]
+    named = [each for each in parameters if each.kind is each.POSITIONAL_OR_KEYWORD]
+    return (
+        [each.name for each in named],
+        [each.name for each in named if each.default is not each.empty],
+        any(each.kind is each.VAR_POSITIONAL for each in parameters),
+    )

@@ -1,0 +1,1 @@
+"""The intermediate representations: a `Graph` of operations, and an imperative `Program`."""

@@ -1,0 +1,121 @@
+"""A run's memory: its arrays, and which element holds which node."""
+
+from enum import IntEnum
+
+from loopwright.ir.program import Array, Function, Program, Term
+from loopwright.ir.system import System
+
+SAME_INSTANT = 2.0**-49
+"""Times closer than this, relative to their size, are one instant.
+
+Equal rational times are equal doubles. The slack is for those that are worked out in floats.
+"""
+
+# The solver's steps and the recording tick like any clock. The blocks' clocks follow them.
+STEP_CLOCK, RECORD_CLOCK, FIRST_BLOCK_CLOCK = range(3)
+
+
+class Status(IntEnum):
+    """What an exported function returns."""
+
+    BUSY = 0
+    PAUSED = 1
+    NEEDS_ROOM = 2
+    FINISHED = 3
+    FAULT_IN_PARAMETERS = 4
+    FAULT_AT_INSTANT = 5
+    FAULT_IN_STEP = 6
+    FAILED_CONDITION = 7
+    STEP_TOO_SMALL = 8
+    ENDLESS_RESET = 9
+    FAULT_IN_HOST = 10
+
+
+class Memory:
+    """The arrays of a program. Python finds each under the same name."""
+
+    watches_each = False
+    """Whether signals go to `watch` one by one. It is quicker to check one sum of many."""
+
+    def __init__(self, program: Program, system: System, parameter_count: int) -> None:
+        array, scalar = program.array, program.scalar
+        states, clocks = len(system.continuous), FIRST_BLOCK_CLOCK + len(system.distinct_clocks)
+        input_nodes = [node for port in system.inputs for node in port.nodes]
+
+        self.now = scalar("now")
+        self.next_instant = scalar("next_instant")
+        self.state = array("state", states)
+        self.discrete = array("discrete", len(system.discrete))
+        self.held = array("held")
+        self.inputs = array("inputs", len(input_nodes))
+        self.outputs = array("outputs", len(system.output_nodes))
+        self.parameters = array("parameters", parameter_count)
+        self.derived = array("derived")
+        """Values that follow from the parameters alone."""
+        self.scratch = array("scratch")
+        self.fault = scalar("fault")
+        """0, until a signal is NaN or infinite."""
+
+        self.steady = array("steady")
+        """Values that stay the same all through a step."""
+        self.stage_time = scalar("stage_time")
+        self.stage_state = array("stage_state", states)
+        self.slope = array("slope", states)
+        self.step = scalar("step")
+
+        # Tick k of a clock is at (k·period + offset) / scale.
+        self.ticks = array("ticks", clocks)
+        self.period = array("period", clocks)
+        self.offset = array("offset", clocks)
+        self.scale = array("scale", clocks)
+        self.next_hit = array("next_hit", clocks)
+        self.due = array("due", clocks)
+        self.jumps = array("jumps", len(system.jumps))
+        self.next_jump = scalar("next_jump")
+
+        self.stop = scalar("stop")
+        self.halts = array("halts", len(system.halts))
+        self.halted = scalar("halted")
+        """Is set to end a step at once: to the `Status` that says why."""
+        self.culprit = scalar("culprit")
+        """The state or the loop that it is about."""
+        self.cut = scalar("cut")
+        """A time at which a step must end."""
+        self.pause = scalar("pause")
+        """The loop returns at the first instant that is not before this."""
+        self.budget = scalar("budget")
+        """The most instants in one call."""
+        self.record_hits = scalar("record_hits")
+        self.record_all = scalar("record_all")
+        self.row = scalar("row")
+        self.capacity = scalar("capacity")
+        self.rows = Array("rows", external=True)
+        """The recording: columns of `capacity` rows each, time first."""
+
+        self.state_index = {state.node: k for k, state in enumerate(system.continuous)}
+        self.homes: dict[int, Term] = {
+            **{node: self.inputs[k] for k, node in enumerate(input_nodes)},
+            **{state.node: self.discrete[k] for k, state in enumerate(system.discrete)},
+        }
+        """The element of each node that keeps its value between calls."""
+        self.homes |= {latch: array(f"latch{k}", 1)[0] for k, latch in enumerate(system.latches)}
+        self.results: dict[int, Term] = {}
+        """Where the last value of a node is found, if only native code can work it out."""
+        self.lines = array("lines")
+        self.line_starts = {line.key: self.lines.extend(line.line_length) for line in system.lines}
+        numbers = {clock: k for k, clock in enumerate(system.distinct_clocks, FIRST_BLOCK_CLOCK)}
+        self.clock_of = {block: numbers[clock] for block, clock in system.clocks.items()}
+        self.known: dict[int, float] = {}
+        """The nodes that follow from parameters which will never change, with their values."""
+
+    def number(self, slot: int) -> Term:
+        """One of the parameters."""
+        return self.parameters[slot]
+
+    def table(self, slot: int) -> tuple[Array, int]:
+        """The array that holds a run of parameters, and where in it they start."""
+        return self.parameters, slot
+
+    def watch(self, code: Function, value: Term) -> None:
+        """Note a fault if a value is not finite."""
+        code.store(self.fault, self.fault + value * 0.0)

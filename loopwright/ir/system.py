@@ -1,0 +1,140 @@
+"""The compiler's result: a dynamic system as one graph. Back ends and analyses read only this."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from loopwright.compiler.bind import Clock
+from loopwright.ir.graph import COMPARISONS, Graph
+
+
+class State(NamedTuple):
+    """One scalar of state. `change` is its derivative or, if it is discrete, its next value."""
+
+    node: int
+    initial: int
+    change: int
+    lower: int | None = None
+    upper: int | None = None
+    reset: int | None = None
+
+
+class Delayed(NamedTuple):
+    """One scalar whose past is wanted. `key` is the (block, element) in the nodes that read it."""
+
+    key: tuple[int, int]
+    value: int
+    lag: int
+    """The delay, or the cursor of a delay line."""
+    line_length: int = 0
+    before: int | None = None
+
+
+class Halt(NamedTuple):
+    """A condition that ends a run."""
+
+    node: int
+    block: int
+    fails: bool
+
+
+class Port(NamedTuple):
+    """A signal that is fed or recorded, with the path of its block or probe."""
+
+    name: str
+    path: str
+    unit: str
+    nodes: tuple[int, ...]
+    labels: tuple[str, ...]
+
+
+class Place(NamedTuple):
+    """Where a block stands, for messages."""
+
+    path: str
+    file: Path | None
+
+
+@dataclass
+class System:
+    """States, inputs and outputs as nodes of one graph."""
+
+    graph: Graph
+    places: Sequence[Place]
+    continuous: Sequence[State]
+    discrete: Sequence[State]
+    inputs: Sequence[Port]
+    outputs: Sequence[Port]
+    block_outputs: Sequence[int]
+    clocks: dict[int, Clock]
+    """The clock of each sampled block."""
+    assumed: dict[int, float]
+    delayed: Sequence[Delayed]
+    lines: Sequence[Delayed]
+    halts: Sequence[Halt]
+    latches: dict[int, int]
+    shown: Sequence[int]
+    """The outputs that the diagram itself records, without the probes."""
+    _flowing: list[bool] = field(default_factory=list)
+    time_tests: dict[int, int] = field(default_factory=dict)
+    """The comparisons of time with an instant that is fixed through a step, with that instant."""
+
+    @cached_property
+    def output_nodes(self) -> list[int]:
+        """The recorded nodes, in the order of their columns."""
+        return [node for port in self.outputs for node in port.nodes]
+
+    @cached_property
+    def distinct_clocks(self) -> list[Clock]:
+        """Each clock once."""
+        return sorted(set(self.clocks.values()))
+
+    @cached_property
+    def unsampled(self) -> list[int]:
+        """What is evaluated at or between all instants, apart from the outputs."""
+        return [
+            *(state.change for state in self.continuous),
+            *(state.reset for state in self.continuous if state.reset is not None),
+            *(each.value for each in self.delayed),
+            *(halt.node for halt in self.halts),
+        ]
+
+    @cached_property
+    def _moving_states(self) -> set[int]:
+        return {state.node for state in self.continuous if self.graph.number(state.change) != 0}
+
+    def flows(self, node: int) -> bool:
+        """Whether a node can change within a step. It also brings `time_tests` up to that node."""
+        nodes, flowing = self.graph.nodes, self._flowing
+        for each in range(len(flowing), node + 1):
+            op, operands, _ = nodes[each]
+            moving = [operand for operand in operands if flowing[operand]]
+            if op in COMPARISONS and len(moving) == 1 and nodes[moving[0]].op == "time":
+                self.time_tests[each], moving = operands[operands[0] == moving[0]], []
+            source = op in ("time", "past", "cell", "local") or each in self._moving_states
+            flowing.append(source or (bool(moving) and op not in ("hold", "anchor")))
+        return flowing[node]
+
+    @cached_property
+    def jumps(self) -> list[int]:
+        """The instants of the known jumps: those of the time tests outside sampled blocks.
+
+        What is recorded has no bearing on them, so a probe cannot change a result.
+        """
+        graph, tests = self.graph, self.time_tests
+        cone = graph.cone(
+            [*self.block_outputs, *self.unsampled], lambda node: graph.nodes[node].op != "hold"
+        )
+        return sorted({tests[node] for node in cone if not self.flows(node) and node in tests})
+
+    def holds_for(self, parameters: NDArray[np.float64]) -> bool:
+        """Whether the blocks would take the same branches in Python with these parameters."""
+        values = self.graph.evaluate(self.assumed, parameters)
+        return all(values[node] == value for node, value in self.assumed.items())

@@ -1,0 +1,117 @@
+"""A system at one instant, as a function of chosen variables."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from loopwright.compiler.pipeline import Analysed
+from loopwright.compiler.timing import evaluate_timing
+from loopwright.design.metrics import Numbers
+from loopwright.ir.derivatives import jacobian
+from loopwright.ir.graph import Graph
+from loopwright.ir.system import Port, System
+from loopwright.simulation.build import Build
+from loopwright.simulation.engine import Engine, Workspace
+from loopwright.simulation.host import Host
+
+
+class Point(NamedTuple):
+    """Where a diagram stands. Its keys are those of `key_of`, which taps leave the same."""
+
+    time: float
+    values: dict[Hashable, float]
+
+
+def key_of(system: System, node: int) -> Hashable:
+    """The name of a state, an input, a delayed value or the start of an algebraic loop."""
+    op, _, detail = system.graph.nodes[node]
+    if op == "latch":
+        loop = next(loop for loop in system.graph.loops if node in loop.starts)
+        return op, frozenset(system.places[b].path for b in loop.blocks), loop.starts.index(node)
+    return op, detail[:2]
+
+
+def variable(graph: Graph, number: int) -> int:
+    """The node for one of a static function's variables."""
+    return graph.node("input", (), ("variable", number))
+
+
+def unchecked(graph: Graph, roots: Sequence[int], new: dict[int, int], held: bool) -> list[int]:
+    """The roots with every hold computed afresh. If `held`, no derivative passes a hold."""
+
+    def rule(node: int, operands: tuple[int, ...]) -> int | None:
+        op = graph.nodes[node].op
+        if op == "hold" and held:
+            return graph.node("anchor", operands[:1])
+        return operands[0] if op in ("hold", "signal") else None
+
+    return graph.rewrite(roots, new, rule)
+
+
+class Residuals:
+    """Native code for some nodes, and for the Jacobian of some others, at any variables."""
+
+    def __init__(
+        self,
+        analysed: Analysed,
+        system: System,
+        point: Point,
+        count: int,
+        roots: Sequence[int],
+        differentiated: Sequence[int],
+    ) -> None:
+        graph = system.graph
+        variables = tuple(variable(graph, k) for k in range(count))
+        rows = jacobian(graph, differentiated, variables)
+        self._count, self._shape = len(roots), (len(rows), count)
+        self._entries = [row * count + column for row, each in enumerate(rows) for column in each]
+        nodes = (*roots, *(node for row in rows for node in row.values()))
+        static = replace(
+            system,
+            inputs=[Port("", "", "", variables, ())],
+            outputs=[Port("", "", "", nodes, ())],
+            latches={latch: latch for latch in system.latches},
+            **{
+                name: []  # type: ignore[arg-type]
+                for name in ("continuous", "discrete", "block_outputs", "delayed", "lines", "halts")
+            },
+            _flowing=[],
+            time_tests={},
+        )
+        flat, bound = analysed.flat, analysed.bound
+        timing = replace(evaluate_timing(flat, bound, False, []), record=None)
+        build = Build(flat, bound, timing, (), Engine(static, None, len(bound.parameters)))
+        self._workspace = workspace = Workspace(build.engine, timing, None, 1.0)
+        self._host = Host(workspace, build)
+        workspace["parameters"][:] = bound.parameters
+        for k, latch in enumerate(system.latches):
+            workspace[f"latch{k}"][:] = point.values.get(key_of(system, latch), 0.0)
+        workspace.call("prepare")
+
+    def __call__(self, variables: Numbers) -> tuple[Numbers, Numbers]:
+        """The roots' values and the Jacobian. Neither need be finite."""
+        workspace = self._workspace
+        workspace["inputs"][:] = variables
+        workspace.set(fault=0)
+        workspace.call("look", host=self._host.entry)
+        if self._host.error is not None:
+            raise self._host.error
+        matrix = np.zeros(self._shape)
+        matrix.ravel()[self._entries] = workspace["outputs"][self._count :]
+        return workspace["outputs"][: self._count].copy(), matrix
+
+
+def state_names(system: System, details: Sequence[tuple[int, int]]) -> list[str]:
+    """A block's path, with an index if it has several states."""
+    states = (*system.continuous, *system.discrete)
+    several = {block for s in states for block, k in [system.graph.nodes[s.node].detail] if k > 0}
+    return [system.places[b].path + f"[{k}]" * (b in several) for b, k in details]
+
+
+def frozen(graph: Graph, values: Mapping[int, float]) -> dict[int, int]:
+    """Replacements of nodes by numbers."""
+    return {node: graph.constant(value) for node, value in values.items()}

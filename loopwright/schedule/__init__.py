@@ -1,0 +1,1 @@
+"""The simulation loop: sample hits, recording and updates, written once for every target."""

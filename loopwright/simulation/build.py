@@ -1,0 +1,128 @@
+"""A diagram with values for its parameters, and the code that runs it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from loopwright.compiler.bind import Bound, bind
+from loopwright.compiler.flatten import Flat, flatten
+from loopwright.compiler.fmus import lacking_consent
+from loopwright.compiler.pipeline import Analysed, analyse, build_system
+from loopwright.compiler.timing import Timing, evaluate_timing
+from loopwright.errors import Problem, refuse
+from loopwright.expressions.settings import names_in
+from loopwright.ir.system import Port
+from loopwright.model.diagram import Diagram
+from loopwright.simulation.engine import Engine
+from loopwright.simulation.result import Channel
+
+_MOST_VARIANTS = 16
+
+
+@dataclass(frozen=True)
+class Build:
+    """Values and code that fit each other."""
+
+    flat: Flat
+    bound: Bound
+    timing: Timing
+    probes: tuple[str, ...]
+    engine: Engine
+
+    @classmethod
+    def of(
+        cls,
+        diagram: Diagram,
+        changes: Mapping[str, Any],
+        probes: Sequence[str],
+        reuse: Build | None,
+    ) -> Build:
+        """Compile a diagram unless the code in `reuse` serves. One error lists all problems."""
+        problems: list[Problem] = []
+        flat = flatten(diagram, problems)
+        bound = bind(flat, changes, problems)
+        fits = reuse and reuse.probes == tuple(probes) and not problems
+        build = reuse.with_values(bound, flat) if reuse and fits else None
+        return build or cls.compile(flat, bound, tuple(probes), problems)
+
+    @classmethod
+    def compile(
+        cls, flat: Flat, bound: Bound, probes: tuple[str, ...], problems: list[Problem]
+    ) -> Build:
+        """Compile a diagram whose values are known."""
+        return cls.of_analysed(analyse(flat, bound, problems), probes, problems)
+
+    @classmethod
+    def of_analysed(
+        cls, analysed: Analysed, probes: tuple[str, ...], problems: list[Problem]
+    ) -> Build:
+        """Compile a diagram that has been traced."""
+        flat, bound = analysed.flat, analysed.bound
+        timing = evaluate_timing(flat, bound, analysed.needs_solver, problems)
+        refuse([*problems, *lacking_consent(flat, bound)])
+        engine = Engine(build_system(analysed, probes), timing.solver, len(bound.parameters))
+        return cls(flat, bound, timing, probes, engine)
+
+    def rebound(self, changes: Mapping[str, Any]) -> Bound:
+        """The values after changes to parameters."""
+        problems: list[Problem] = []
+        bound = bind(self.flat, changes, problems, self.bound)
+        refuse(problems)
+        return bound
+
+    def with_values(self, bound: Bound, flat: Flat | None = None) -> Build | None:
+        """The same code with other values, or None if the structure is not the same."""
+        system, flat = self.engine.system, flat or self.flat
+        same = flat.wired_like(self.flat) and bound.same_structure(self.bound)
+        if not (same and system.holds_for(bound.parameters)):
+            return None
+        if flat is self.flat and not _timed_by_parameters(flat):
+            return replace(self, bound=bound)
+        problems: list[Problem] = []
+        timing = evaluate_timing(flat, bound, self.timing.solver is not None, problems)
+        refuse(problems)
+        if timing.solver != self.timing.solver:
+            return None
+        return replace(self, flat=flat, bound=bound, timing=timing)
+
+    @cached_property
+    def inputs(self) -> tuple[Channel, ...]:
+        """The top-level Inports."""
+        return channels_of(self.engine.system.inputs)
+
+    @cached_property
+    def outputs(self) -> tuple[Channel, ...]:
+        """The recorded signals."""
+        return channels_of(self.engine.system.outputs)
+
+
+class Variants:
+    """The builds of one diagram for other parameters. The last few structures are kept."""
+
+    def __init__(self, base: Build) -> None:
+        self.base = base
+        self._others: tuple[Build, ...] = ()
+
+    def build(self, parameters: Mapping[str, Any]) -> Build:
+        """It is compiled only if no code that is kept serves."""
+        base = self.base
+        bound = base.rebound(parameters)
+        for known in (base, *self._others):
+            if build := known.with_values(bound):
+                return build
+        build = Build.compile(base.flat, bound, base.probes, [])
+        self._others = build, *self._others[: _MOST_VARIANTS - 1]
+        return build
+
+
+def _timed_by_parameters(flat: Flat) -> bool:
+    settings = vars(flat.simulation).items()
+    return any(names_in(setting) for key, setting in settings if key != "solver")
+
+
+def channels_of(ports: Sequence[Port]) -> tuple[Channel, ...]:
+    """Ports as the public sees them."""
+    return tuple(Channel(p.name, p.path, len(p.nodes), p.unit, p.labels) for p in ports)

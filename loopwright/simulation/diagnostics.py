@@ -1,0 +1,173 @@
+"""Saying which block a failed run failed at, and what a run has to remark.
+
+Native code only notes that a signal is not finite. The failed phase is then interpreted from the
+memory that it left, and the earliest such signal names its block.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from loopwright.compiler.link import chain_of
+from loopwright.errors import Problem, RunError
+from loopwright.ir.graph import UFUNCS
+from loopwright.ir.memory import SAME_INSTANT, Status
+from loopwright.ir.program import Term
+from loopwright.simulation.build import Build
+from loopwright.simulation.engine import Workspace
+
+_STIFF_STEPS = 2000
+
+
+def diagnose(workspace: Workspace, build: Build, status: Status) -> RunError:
+    """The error for a fault status."""
+    system, halted = build.engine.system, workspace.get("halted")
+    status = Status(int(halted)) if halted else status
+    time = workspace.get("stage_time" if status is Status.FAULT_IN_STEP else "now")
+    at = f"at t = {time:.10g} s"
+    block: int | None
+    if status is Status.FAILED_CONDITION:
+        failing = zip(system.halts, workspace["halts"], strict=True)
+        block = next(halt.block for halt, value in failing if halt.fails and value)
+        bound = build.bound.blocks[block]
+        message = f"{(bound and bound.values.get('message')) or 'its condition failed'} {at}"
+    elif status in (Status.STEP_TOO_SMALL, Status.ENDLESS_RESET):
+        block = system.graph.owners[system.continuous[int(workspace.get("culprit"))].node]
+        message = f"its state is reset without end {at}"
+        if status is Status.STEP_TOO_SMALL:
+            message = f"no step is short enough to follow its state {at}; it may be unbounded"
+    else:
+        block, message = _Replay(workspace, status, time).first_fault(at)
+    path, file = (None, build.flat.file) if block is None else system.places[block]
+    error = RunError(message, file=file, block=path)
+    error.time = time
+    return error
+
+
+def remarks(workspace: Workspace, build: Build) -> Iterator[tuple[object, Problem]]:
+    """What a variable step has met so far, each with a key that tells it from the others."""
+    form, places = build.engine.schedule.form, build.engine.system.places
+    if form is None:
+        return
+    if workspace.get("stiff_steps") > _STIFF_STEPS:
+        message = (
+            f"the model is stiff: near t = {workspace.get('now'):.4g} s, stability alone "
+            f'holds dopri5 to steps of {workspace.get("step"):.2g} s; try solver = "radau"'
+        )
+        yield "stiff", Problem(message, build.flat.file, key="simulation.solver")
+    messages = {
+        "slid_at": "the state slides along its switch from t = {:.6g} s; while it does, signals "
+        "that it feeds show their mean",
+        "chattered_at": "its switching has no end from t = {:.6g} s, so it is followed in fixed "
+        f"steps of {workspace.get('short_step'):.2g} s, and only as closely as those allow",
+    }
+    for name, message in messages.items():
+        met = np.flatnonzero(workspace[name] < math.inf)
+        for crossing in met[np.argsort(-workspace[name][met], kind="stable")]:
+            path, file = places[form.crossings[crossing].block]
+            yield (
+                (name, path if name == "slid_at" else None),
+                Problem(message.format(workspace[name][crossing]), file, path),
+            )
+
+
+class _Replay:
+    def __init__(self, workspace: Workspace, status: Status, time: float) -> None:
+        self._workspace, self._status, self._time = workspace, status, time
+        self._routines, self._system = workspace.engine.schedule.routines, workspace.engine.system
+        self._graph, self._memory = self._system.graph, self._routines.memory
+        self._in_step = status is Status.FAULT_IN_STEP
+
+    def first_fault(self, at: str) -> tuple[int | None, str]:
+        graph, states = self._graph, self._memory.state_index
+        values = graph.evaluate(self._roots(), self._workspace["parameters"], self._stored)
+        watched = [node for node in sorted(values) if graph.nodes[node].op in ("signal", "state")]
+        faulty = [node for node in watched if not math.isfinite(values[node])]
+        if not faulty:
+            return None, f"a signal is no longer finite {at}"
+        # A state that has overflowed is the cause of all else that has.
+        node = min(faulty, key=lambda node: node not in states)
+        source = graph.nodes[graph.plain(node)]
+        if source.op == "result" and (whole := graph.nodes[source.operands[0]]).op == "solve":
+            chain = chain_of(
+                [self._system.places[b].path for b in graph.loops[whole.detail].blocks]
+            )
+            return graph.owners[node], f"no solution was found for the algebraic loop {chain} {at}"
+        kind = "NaN" if math.isnan(values[node]) else "infinite"
+        return graph.owners[node], f"its {'state' if node in states else 'result'} is {kind} {at}"
+
+    def _roots(self) -> list[int]:
+        system, form = self._system, self._workspace.engine.schedule.form
+        if self._status is Status.FAULT_IN_PARAMETERS:
+            return list(self._routines.fixed_signals)
+        states = [state.node for state in system.continuous]
+        if self._in_step and form is not None:
+            roots = [
+                *states,
+                *form.slopes,
+                *form.outputs,
+                *(n for n in form.resets if n is not None),
+            ]
+        elif self._in_step:
+            roots = [*states, *system.unsampled]
+        else:
+            roots = [node for node in self._memory.homes if self._ticks(node)]
+            roots += [
+                *system.output_nodes,
+                *system.latches.values(),
+                *(halt.node for halt in system.halts),
+            ]
+            roots += [state.reset for state in system.continuous if state.reset is not None]
+        # What goes into a call or a loop may be at fault, and not the call or loop itself.
+        cone = self._graph.cone(
+            roots, lambda n: self._graph.nodes[n].op != "hold" or self._ticks(n)
+        )
+        wholes = (
+            self._graph.nodes[n] for n in cone if self._graph.nodes[n].op in ("call", "solve")
+        )
+        return roots + [operand for whole in wholes for operand in whole.operands]
+
+    def _ticks(self, node: int) -> bool:
+        op, _, block = self._graph.nodes[node]
+        return (
+            op == "hold"
+            and not self._in_step
+            and bool(self._workspace["due"][self._memory.clock_of[block]])
+        )
+
+    def _read(self, element: Term) -> float:
+        array, index = element.parts
+        return float(self._workspace[array.name][int(index.parts[0])])
+
+    def _stored(self, node: int) -> float | None:
+        (op, operands, detail), memory, workspace = (
+            self._graph.nodes[node],
+            self._memory,
+            self._workspace,
+        )
+        if op == "time":
+            return self._time
+        if op == "period":
+            return float(self._system.clocks[detail].period)
+        if op == "cell":
+            return 1.0 if detail[0] == "thaw" else float(workspace[detail[0]][detail[1]])
+        if op == "anchor" and self._in_step and node in self._routines.steady:
+            return self._read(self._routines.steady[node])
+        if op in ("result", "past", "line"):
+            return self._read(memory.results[node]) if node in memory.results else 0.0
+        if node in memory.state_index:
+            return float(
+                workspace["stage_state" if self._in_step else "state"][memory.state_index[node]]
+            )
+        if node in self._system.time_tests:
+            instant, now = self._system.time_tests[node], workspace.get("now")
+            at = self._graph.evaluate([instant], workspace["parameters"], self._stored)[instant]
+            at = now if math.isclose(at, now, rel_tol=SAME_INSTANT) else at
+            now = math.nextafter(now, math.inf) if self._in_step else now
+            return float(UFUNCS[op](*(at if each == instant else now for each in operands)))
+        return (
+            self._read(memory.homes[node])
+            if node in memory.homes and not self._ticks(node)
+            else None
+        )

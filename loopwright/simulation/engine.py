@@ -1,0 +1,124 @@
+"""A system compiled to native code, and the memory of one run of it."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from loopwright.codegen.llvm.jit import HostFunction, NativeCode
+from loopwright.compiler.bind import Clock
+from loopwright.compiler.timing import Timing
+from loopwright.ir.memory import FIRST_BLOCK_CLOCK, RECORD_CLOCK, STEP_CLOCK, Status
+from loopwright.ir.program import GROWING
+from loopwright.ir.system import System
+from loopwright.schedule.loop import Schedule, write_schedule
+
+# A call into native code runs about this many statements: some tens of milliseconds at the most.
+_STATEMENTS_PER_CALL = 20_000_000
+CACHE_LINE = 8
+_FIRST_SEGMENTS = 256
+_NO_HOST = HostFunction()
+
+
+class Engine:
+    """The code for a system. It never changes, so any number of runs may use it at once."""
+
+    def __init__(self, system: System, solver: str | None, parameter_count: int) -> None:
+        self._describe(system, write_schedule(system, solver, parameter_count))
+        self.code = NativeCode(self.schedule.program)
+
+    def _describe(self, system: System, schedule: Schedule) -> None:
+        self.system, self.schedule, self.layout = system, schedule, schedule.program.layout()
+        self.instants_per_call = max(1, _STATEMENTS_PER_CALL // schedule.cost)
+
+
+class Workspace:
+    """The memory of one run. ``workspace["state"]`` is a view of the array of that name."""
+
+    def __init__(self, engine: Engine, timing: Timing, step: Fraction | None, scale: float) -> None:
+        """`scale` is about how long the run is, which sets what is a long step or a short one."""
+        self.engine = engine
+        self._adopt(aligned_zeros(max(place.stop for place in engine.layout.values())))
+        self._set_clock(STEP_CLOCK, Clock(step) if step else None)
+        self._set_clock(RECORD_CLOCK, Clock(timing.record) if timing.record else None)
+        for number, clock in enumerate(engine.system.distinct_clocks, FIRST_BLOCK_CLOCK):
+            self._set_clock(number, clock)
+        self.set(step=float(step or 0))
+        if engine.system.delayed:
+            self.lengthen_delay_buffer()
+        if engine.schedule.form is not None:
+            self._set_up_variable_step(timing, scale)
+
+    def __getitem__(self, name: str) -> NDArray[np.float64]:
+        return self._cells[self.engine.layout[name]]
+
+    def get(self, name: str) -> float:
+        """A scalar's value."""
+        return float(self._cells[self.engine.layout[name].start])
+
+    def set(self, **scalars: float) -> None:
+        """Give scalars their values."""
+        for name, value in scalars.items():
+            self._cells[self.engine.layout[name].start] = value
+
+    def call(
+        self, function: str, rows: NDArray[np.float64] | None = None, host: object = None
+    ) -> Status:
+        """Run one of the schedule's exported functions. `host` does the jobs that it hands back."""
+        address = 0 if rows is None else rows.ctypes.data
+        return Status(
+            self.engine.code.functions[function](self._address, address, host or _NO_HOST)
+        )
+
+    def lengthen_delay_buffer(self) -> None:
+        """Double the ring of delayed signals. Each segment goes to its place in the new one."""
+        start, room = self.engine.layout[GROWING].start, int(self.get("segment_room"))
+        old, wider = self._segments(), max(_FIRST_SEGMENTS, 2 * room)
+        self._adopt(np.concatenate([self._cells[:start], np.zeros(wider * old.shape[1])]))
+        count = int(self.get("segments"))
+        kept = np.arange(max(0, count - room), count)
+        self.set(segment_room=wider)
+        self._segments()[:, :2] = -math.inf, 1
+        self._segments()[kept % wider] = old[kept % max(1, room)]
+
+    def delay_buffer_start(self) -> float:
+        """The earliest time whose delayed signals are still kept."""
+        count, room = int(self.get("segments")), int(self.get("segment_room"))
+        starts = np.delete(self._segments()[:, 0], count % room)
+        return 0.0 if count < room else float(starts[np.isfinite(starts)].min())
+
+    def _segments(self) -> NDArray[np.float64]:
+        delay_buffer = self.engine.schedule.routines.delay_buffer
+        assert delay_buffer is not None
+        return self._cells[self.engine.layout[GROWING].start :].reshape(-1, delay_buffer.stride)
+
+    def _adopt(self, cells: NDArray[np.float64]) -> None:
+        self._cells, self._address = cells, cells.ctypes.data
+
+    def _set_up_variable_step(self, timing: Timing, scale: float) -> None:
+        form = self.engine.schedule.form
+        assert form is not None
+        longest = float(timing.max_step or scale / 100)
+        short = min(longest, scale * min(max(10 * timing.rtol, 1e-6), 1e-4))
+        self.set(rtol=timing.rtol, atol=timing.atol, max_step=longest, step=short, short_step=short)
+        if "window" in self.engine.layout:
+            self.set(window=short / 100)
+        self["crossing_jumps"][:] = [crossing.jumps for crossing in form.crossings]
+        self["may_slide"][list(form.drifts)] = 1
+        self["slid_at"][:] = self["chattered_at"][:] = math.inf
+
+    def _set_clock(self, number: int, clock: Clock | None) -> None:
+        if clock is None:
+            self["next_hit"][number] = math.inf
+            return
+        self["period"][number], self["offset"][number], self["scale"][number] = clock.scaled()
+        self["next_hit"][number] = clock.offset
+
+
+def aligned_zeros(count: int) -> NDArray[np.float64]:
+    """Memory that starts at a cache line, which vector loads are quickest from."""
+    cells = np.zeros(count + CACHE_LINE)
+    return cells[-cells.ctypes.data // cells.itemsize % CACHE_LINE :][:count]

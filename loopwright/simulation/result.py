@@ -1,0 +1,115 @@
+"""What a run recorded."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from loopwright.errors import Problem, quoted, suggestion
+from loopwright.files.atomic import whole_file
+from loopwright.files.images import save_figure
+from loopwright.simulation.array_files import write_mat, write_npz
+from loopwright.simulation.csv_text import csv_header, csv_rows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A signal that is recorded or fed. `path` is that of its block, or the probed wire."""
+
+    name: str
+    path: str
+    width: int
+    unit: str
+    labels: tuple[str, ...]
+    """For a legend: the wire that each element comes by."""
+
+    @property
+    def columns(self) -> list[str]:
+        """The name of a scalar, or ``name[0]``, ``name[1]`` and so on."""
+        if self.width == 1:
+            return [self.name]
+        return [f"{self.name}[{index}]" for index in range(self.width)]
+
+
+class Result(Mapping[str, NDArray[np.float64]]):
+    """Recorded signals by name, as NumPy arrays with one row a value of `time`.
+
+    A scalar has the shape (rows,) and a vector (rows, width). ``result["name[1]"]`` is one element.
+    """
+
+    def __init__(
+        self, channels: Sequence[Channel], table: NDArray[np.float64], notes: Sequence[Problem] = ()
+    ) -> None:
+        """`table` has the time in its first row, and then one row for each scalar column."""
+        self.channels, self.notes = tuple(channels), tuple(notes)
+        self.time: NDArray[np.float64] = table[0]
+        self.table = table
+        self._places: dict[str, tuple[int, int]] = {}
+        first = 1
+        for channel in channels:
+            self._places[channel.name] = first, channel.width
+            first += channel.width
+
+    @property
+    def columns(self) -> list[str]:
+        """The name of every scalar column but the time."""
+        return [column for channel in self.channels for column in channel.columns]
+
+    def __getitem__(self, name: str) -> NDArray[np.float64]:
+        if name in self._places:
+            first, width = self._places[name]
+            return self.table[first] if width == 1 else self.table[first : first + width].T
+        whole, _, index = str(name).removesuffix("]").rpartition("[")
+        first, width = self._places.get(whole, (0, 0))
+        if index.isdecimal() and int(index) < width:
+            return self.table[first + int(index), :]
+        if name == "time":
+            return self.time
+        raise KeyError(f"{quoted(name)} was not recorded{suggestion(str(name), self.columns)}")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Result):
+            return NotImplemented
+        same_names = self._places == other._places
+        return same_names and np.array_equal(self.table, other.table)
+
+    def __repr__(self) -> str:
+        return f"<Result: {len(self.time)} rows of {', '.join(self) or 'no signal'}>"
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write a table whose numbers read back exactly. The first column is `time`."""
+        with whole_file(path) as stream:
+            stream.write(csv_header(self.columns))
+            stream.writelines(csv_rows(self.table))
+
+    def to_npz(self, path: str | os.PathLike[str]) -> None:
+        """Write `time` and each signal as arrays for ``numpy.load``."""
+        with whole_file(path) as stream:
+            write_npz(stream, {"time": self.time, **self})
+
+    def to_mat(self, path: str | os.PathLike[str]) -> None:
+        """Write a MATLAB file. `signal_names` in it pairs each variable with its signal's name."""
+        with whole_file(path) as stream:
+            write_mat(stream, {"time": self.time, **self})
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, signals: Sequence[str] | None = None
+    ) -> Figure:
+        """A Matplotlib figure with one panel a signal, which is saved if there is a `path`."""
+        from loopwright.simulation.figures import draw
+
+        return save_figure(draw(self, list(self) if signals is None else signals), path)

@@ -1,0 +1,187 @@
+"""The past of delayed signals: a ring of polynomial segments, which the caller lengthens.
+
+A segment holds its start, its length, and for each signal five coefficients and whether a step
+must end where the start arrives. A step is never longer than a delay, so all that it reads is in
+the ring.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from loopwright.ir.memory import SAME_INSTANT
+from loopwright.ir.program import (
+    GROWING,
+    Function,
+    Operand,
+    Program,
+    Term,
+    apply,
+    greatest,
+    least,
+    select,
+    shifted,
+    term,
+    weighted,
+)
+
+NODES = (0.0, 0.1727, 0.4871, 0.8273, 1.0)
+"""The shares of a segment at which it is sampled. Being uneven, they are in tune with no wave."""
+SPARE_SEGMENTS = 80
+_BURST = 4.0
+_FIT = np.linalg.inv(np.vander(NODES, increasing=True))
+_PER_SIGNAL = len(NODES) + 1
+
+
+class DelayBuffer:
+    """Writes the code that keeps and reads the ring."""
+
+    def __init__(self, program: Program, signals: int) -> None:
+        self._signals, self.stride = signals, 2 + _PER_SIGNAL * signals
+        self._ring = program.array(GROWING)
+        self.count, self._capacity = program.scalar("segments"), program.scalar("segment_room")
+        self.samples = program.array("delay_samples", len(NODES) * signals)
+        """For `append`: all signals at the first node, then at the second, and so on."""
+        self.delays = program.array("delays", signals)
+        self.cursors = program.array("jump_cursors", signals)
+        self.shortest, self._longest = (
+            program.scalar("shortest_delay"),
+            program.scalar("longest_delay"),
+        )
+        self._time, self._found = program.scalar("sought_time"), program.scalar("found_segment")
+        self._high = program.scalar("search_high")
+        self._speeds, self._bursting, self._headings = (
+            program.array(name, signals) for name in ("mean_speeds", "bursting", "burst_headings")
+        )
+        self._find = self._write_find(program)
+
+    def prepare(self, code: Function) -> None:
+        """Follow a change of the delays."""
+        code.store(self.shortest, math.inf)
+        code.store(self._longest, 0.0)
+        for k in code.each(self._signals):
+            code.store(self.shortest, least(self.shortest, self.delays[k]))
+            code.store(self._longest, greatest(self._longest, self.delays[k]))
+            code.store(self.cursors[k], self._oldest())
+
+    def is_full(self, now: Term) -> Term:
+        """Whether the next step might overwrite a segment that is still needed."""
+        next_kept = self.count + (SPARE_SEGMENTS + 1) - self._capacity
+        needed = self._ring[self._place(greatest(next_kept, 0.0))] >= now - self._longest
+        return (next_kept > 0.0) & needed
+
+    def has_forgotten(self, now: Term) -> Term:
+        """Whether the longest delay reaches back beyond the oldest segment."""
+        oldest = self._oldest()
+        return (oldest > 0.0) & (self._ring[self._place(oldest)] > now - self._longest)
+
+    def lay_out(self, code: Function, segments: int) -> None:
+        """Give the ring its first size and mark its segments as empty, unless it has a size."""
+        self._ring.size = segments * self.stride
+        with code.when(~self._capacity):
+            code.store(self._capacity, segments)
+            for k in code.loop(segments):
+                code.store(self._ring[k * self.stride], -math.inf)
+                code.store(self._ring[k * self.stride + 1.0], 1.0)
+
+    def read(self, code: Function, signal: Operand, time: Term, near: Term, order: int = 0) -> Term:
+        """A signal, or its derivative, at a time. It comes from the segment that holds `near`."""
+        code.store(self._time, near)
+        code.call(self._find)
+        place = code.let(self._place(self._found))
+        start, length = code.let(self._ring[place]), code.let(self._ring[place + 1.0])
+        share, first = code.let((time - start) / length), place + 2.0 + term(signal) * _PER_SIGNAL
+        value = term(0.0)
+        for power in reversed(range(order, len(NODES))):
+            value = value * share + self._ring[first + power] * math.perm(power, order)
+        for _ in range(order):
+            value = value / length
+        return code.let(select((self.count > 0.0) & (near >= 0.0), value, 0.0))
+
+    def delayed(self, code: Function, signal: int, order: int, now: Term, time: Term) -> Term:
+        """A signal one delay ago. A step that ends at a delayed jump sees only the old value."""
+        slack = code.let((time + self.delays[signal]) * (2 * SAME_INSTANT))
+        near = greatest(now + slack, time - slack) - self.delays[signal]
+        return self.read(code, signal, time - self.delays[signal], code.let(near), order)
+
+    def append(self, code: Function, start: Term, length: Term) -> None:
+        """Add the segment that is in `samples`."""
+        place = code.let(self._place(self.count))
+        for k in code.each(self._signals):
+            values = [
+                code.let(self.samples[shifted(k, n * self._signals)]) for n in range(len(NODES))
+            ]
+            before, first = self.read(code, k, start, start), place + 2.0 + term(k) * _PER_SIGNAL
+            size = abs(before) + abs(values[0]) + abs(values[-1])
+            code.store(self._ring[first + len(NODES)], abs(values[0] - before) > size * 1e-10)
+            code.store(self._ring[first], values[0])
+            rises = [value - values[0] for value in values[1:]]
+            for power in range(1, len(NODES)):
+                code.store(self._ring[first + power], weighted(_FIT[power, 1:].tolist(), rises))
+        code.store(self._ring[place], start)
+        code.store(self._ring[place + 1.0], length)
+        code.store(self.count, self.count + 1.0)
+
+    def mark_bursts(self, code: Function, longest_step: Term, atol: Term) -> None:
+        """After `append`: have steps end where a signal suddenly moves, and where it next turns.
+
+        A variable step could otherwise pass clean over a short pulse that comes out of a delay.
+        """
+        place = code.let(self._place(self.count - 1.0))
+        length = code.let(self._ring[place + 1.0])
+        for k in code.each(self._signals):
+            values = [self.samples[shifted(k, n * self._signals)] for n in range(len(NODES))]
+            spread = code.let(greatest(*values) - least(*values))
+            rise = code.let(values[-1] - values[0])
+            noise = abs(values[0]) * 1e-9 + atol
+            fast = code.let(spread > self._speeds[k] * length * _BURST + noise)
+            begins, turns = code.let(fast & ~self._bursting[k]), rise * self._headings[k] < 0.0
+            with code.when(begins | turns):
+                code.store(self._ring[place + 2.0 + term(k) * _PER_SIGNAL + len(NODES)], 1.0)
+                code.store(self._headings[k], select(begins, rise, 0.0))
+            code.store(self._bursting[k], fast)
+            gain = (spread - self._speeds[k] * length) / greatest(longest_step, length)
+            code.store(self._speeds[k], self._speeds[k] + gain)
+
+    def forget_from(self, code: Function, time: Term) -> None:
+        """Drop the segments that start at a time or later."""
+        for _ in code.loop(self.count):
+            with code.when(self._ring[self._place(self.count - 1.0)] < time):
+                code.escape()
+            code.store(self.count, self.count - 1.0)
+        for k in code.each(self._signals):
+            code.store(self.cursors[k], least(self.cursors[k], self.count))
+
+    def lower_to_next_jump(self, code: Function, soonest: Term, horizon: Term) -> None:
+        """Bring `soonest` down to the first delayed jump after the horizon."""
+        for k in code.each(self._signals):
+            for _ in code.loop(self.count - self.cursors[k]):
+                place = code.let(self._place(self.cursors[k]))
+                arrival = code.let(self._ring[place] + self.delays[k])
+                jumped = self._ring[place + 2.0 + term(k) * _PER_SIGNAL + len(NODES)]
+                with code.when(jumped & (arrival > horizon)):
+                    code.store(soonest, least(soonest, arrival))
+                    code.escape()
+                code.store(self.cursors[k], self.cursors[k] + 1.0)
+
+    def _oldest(self) -> Term:
+        return greatest(self.count + 1.0 - self._capacity, 0.0)
+
+    def _place(self, segment: Term) -> Term:
+        return (segment - apply("floor", segment / self._capacity) * self._capacity) * self.stride
+
+    def _write_find(self, program: Program) -> Function:
+        """The last segment that does not start after the time, by bisection."""
+        code, low, high = program.function("find_segment", shared=True), self._found, self._high
+        code.store(low, self._oldest())
+        code.store(high, self.count)
+        for _ in code.loop(64, usually=8):
+            with code.when(high - low <= 1.0):
+                code.escape()
+            middle = code.let(apply("floor", (low + high) * 0.5))
+            reached = code.let(self._ring[self._place(middle)] <= self._time)
+            code.store(low, select(reached, middle, low))
+            code.store(high, select(reached, high, middle))
+        return code

@@ -1,0 +1,172 @@
+"""Deciding, at the start of a variable step, how each crossing is treated during it.
+
+A crossing keeps a side, or the state slides on it. One at which crossings pile up without such a
+balance, as with a bouncing ball or a second-order sliding mode, is let loose for a while and is
+crossed in short steps of fixed length.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from loopwright.ir.program import Function, Operand, Term, greatest, least, select, shifted
+from loopwright.ir.routines import Routines
+from loopwright.solvers.filippov import Flow
+from loopwright.solvers.zero_crossings import ZeroCrossing
+
+_STREAK, _LOOSE_STEPS = 8, 1000
+
+
+def side_of(value: Term) -> Term:
+    """-1, 0 or 1. It is 0 for NaN."""
+    return (value > 0.0) - (value < 0.0)
+
+
+class Modes:
+    """`gauges` holds the crossings' gauges, the delayed signals, and which crossings are loose."""
+
+    def __init__(
+        self, routines: Routines, flow: Flow, crossings: Sequence[ZeroCrossing], delayed: list[int]
+    ) -> None:
+        self._routines, self._memory, self._flow = routines, routines.memory, flow
+        program, self.count = routines.program, len(crossings)
+        self.watched = self.count + len(delayed)
+        nodes = [
+            *(each.function for each in crossings),
+            *delayed,
+            *(each.loose for each in crossings),
+        ]
+        self.gauges = program.array("gauges", len(nodes))
+        self._read = routines.write(
+            "read_gauges", [(self.gauges[k], n) for k, n in enumerate(nodes)], within_step=True
+        )
+        self._read.shared = True
+        self.expected, self.hit = (
+            program.array("expected", self.count),
+            program.array("hit", self.count),
+        )
+        """The sign that `measure` gives until a crossing is crossed, and whether it just was."""
+        self._left_at, self._peak, self._streak, self._last_hit = (
+            program.array(name, self.count) for name in ("left_at", "peak", "streak", "last_hit")
+        )
+        self._jumps, self._may_slide = (
+            program.array("crossing_jumps", self.count),
+            program.array("may_slide", self.count),
+        )
+        self._slid, self._chattered = (
+            program.array("slid_at", self.count),
+            program.array("chattered_at", self.count),
+        )
+        self._chatter = routines.cells["chatter"]
+        self.short_step, self.atol = program.scalar("short_step"), program.scalar("atol")
+        self.chattering = program.scalar("chattering")
+        self.measure = self._write_measure()
+        self.choose = self._write_choose()
+
+    def is_loose(self, crossing: Operand) -> Term:
+        """After `measure`: whether a crossing's crossings are not looked for."""
+        on_a_bend = ~self._jumps[crossing] & ~self.expected[crossing]
+        return (self.gauges[shifted(crossing, self.watched)] > 0.0) | on_a_bend
+
+    def note_excursions(self, code: Function) -> None:
+        """After `measure`: note how far each gauge is from its crossing."""
+        for k in code.each(self.count):
+            code.store(self._peak[k], greatest(self._peak[k], abs(self.gauges[k])))
+
+    def note_arrival(self, code: Function) -> None:
+        """At the end of a step: note where the gauges were left, and where crossings pile up."""
+        time = self._memory.stage_time
+        self._read_quietly(code)
+        self.note_excursions(code)
+        for k in code.each(self.count):
+            code.store(self._left_at[k], self.gauges[k])
+            code.store(self._chatter[k], greatest(self._chatter[k] - 1.0, 0.0))
+            with code.when(self.hit[k]):
+                since = code.let(time - self._last_hit[k])
+                slight = (since < self.short_step * 10.0) & (self._peak[k] < self.atol * 1e3)
+                streak = code.let(
+                    select(slight | (since < self.short_step * 1e-4), self._streak[k] + 1.0, 0.0)
+                )
+                code.store(self._streak[k], select(streak < _STREAK, streak, 0.0))
+                code.store(self._last_hit[k], time)
+                code.store(self._peak[k], 0.0)
+                with code.when(streak >= _STREAK):
+                    code.store(self._chatter[k], _LOOSE_STEPS)
+                    code.store(self._flow.sliding[k], 0.0)
+                    code.store(
+                        self._chattered[k],
+                        least(self._chattered[k], select(self._jumps[k], time, math.inf)),
+                    )
+
+    def _read_quietly(self, code: Function) -> None:
+        """A gauge may belong to a block whose own faults are found elsewhere, or do not matter."""
+        code.call(self._read)
+        code.store(self._memory.fault, self._memory.halted)
+
+    def _write_measure(self) -> Function:
+        """The gauges at the stage. That of a sliding one is positive while it has a balance."""
+        flow = self._flow
+        averaged = flow.averaged("mixed_gauges", self._read, self.gauges)
+        code = self._routines.program.function("measure", shared=True)
+        code.call(averaged)
+        code.store(self._memory.fault, self._memory.halted)
+        for member in code.loop(flow.size) if flow.may_slide else ():
+            share = flow.shares[member]
+            code.store(self.gauges[flow.members[member]], share - share * share)
+        return code
+
+    def _write_choose(self) -> Function:
+        flow, code = self._flow, self._routines.program.function("choose_modes")
+        if not self.count:
+            return code
+        self._take_sides(code)
+        code.store(self.chattering, 0.0)
+        for k in code.each(self.count):
+            code.store(
+                self.chattering, self.chattering | ((self._chatter[k] > 0.0) & self._jumps[k])
+            )
+        if not flow.may_slide:
+            return code
+        before = code.let(flow.size)
+        for k in code.each(self.count):
+            stayed = abs(self.gauges[k] - self._left_at[k]) <= self.atol * 1e-3
+            arrived = self.hit[k] & self._may_slide[k] & ~self._chatter[k]
+            code.store(flow.sliding[k], (flow.sliding[k] | arrived) & stayed)
+        flow.list_members(code)
+        with code.when(flow.size + before):
+            self._take_sides(code)
+            self._drop_unbalanced(code)
+        return code
+
+    def _take_sides(self, code: Function) -> None:
+        flow = self._flow
+        code.store(flow.thaw, 1.0)
+        self._read_quietly(code)
+        code.store(flow.thaw, 0.0)
+        for k in code.each(self.count):
+            code.store(flow.side[k], select(flow.sliding[k], -1.0, side_of(self.gauges[k])))
+            code.store(self.expected[k], select(flow.sliding[k], 1.0, flow.side[k]))
+
+    def _drop_unbalanced(self, code: Function) -> None:
+        """One at a time, and a newcomer first, since the others may balance without it."""
+        flow, worst = self._flow, self._routines.program.scalar("unbalanced")
+        for _ in code.loop(flow.size):
+            code.call(flow.balance)
+            code.store(worst, -1.0)
+            for member in code.loop(flow.size):
+                share, crossing = flow.shares[member], flow.members[member]
+                holds = (
+                    (share > 0.0) & (share < 1.0) & (flow.pulls[member] < 0.0) & ~self._memory.fault
+                )
+                with code.when(~holds & ((worst < 0.0) | self.hit[crossing])):
+                    code.store(worst, crossing)
+            code.store(self._memory.fault, self._memory.halted)
+            with code.when(worst < 0.0):
+                code.escape()
+            code.store(flow.sliding[worst], 0.0)
+            flow.list_members(code)
+            self._take_sides(code)
+        for member in code.loop(flow.size):
+            first = self._slid[flow.members[member]]
+            code.store(first, least(first, self._memory.now))
