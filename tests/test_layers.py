@@ -1,6 +1,8 @@
 """Which package may import which."""
 
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -41,6 +43,14 @@ def private_members(package):
         if isinstance(node, ast.FunctionDef) or isinstance(getattr(node, "ctx", None), ast.Store)
     }
     return {name for name in names if name.startswith("_") and not name.startswith("__")}
+
+
+def test_each_package_keeps_the_order_of_its_layers():
+    linter = Path(sys.executable).with_name("lint-imports")
+    done = subprocess.run(
+        [linter, "--no-cache"], cwd=Path(__file__).parents[1], capture_output=True, text=True
+    )
+    assert "3 kept, 0 broken" in done.stdout, done.stdout + done.stderr
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from loopwright.design.metrics import KINDS
 from loopwright.model.diagram import Simulation
 
 _METRIC = f"KIND is one of {', '.join(KINDS)}; add @FROM:TO for a window of time"
+_STAGES = "flatten, bind, trace, link, sample-times, system, schedule, llvm, all"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -87,7 +88,10 @@ class _Command:
 def _basics(commands: Any) -> None:
     run = _Command(commands, "run", "run:run", "simulate a diagram").running()
     run.flag("--out", "FILE", "write .csv, .npz or .mat; - is standard output").plot()
-    _Command(commands, "check", "inspect:check_model", "list a diagram's problems").model()
+    check = _Command(commands, "check", "inspect:check_model", "list a diagram's problems").model()
+    check.repeated(
+        "--show", "STAGE", f"print a stage of compiling: {_STAGES}", choices=_STAGES.split(", ")
+    )
     blocks = _Command(
         commands, "blocks", "inspect:list_blocks", "list the block types, or describe one"
     )

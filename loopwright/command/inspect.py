@@ -5,6 +5,7 @@ import json
 from argparse import Namespace
 from typing import Any
 
+from loopwright.command.printer import print_stages
 from loopwright.command.terminal import print_table
 from loopwright.compiler.report import check
 from loopwright.errors import refuse
@@ -18,7 +19,10 @@ from loopwright.model.structural import FMU, Subsystem
 
 def check_model(options: Namespace) -> None:
     """List a diagram's problems, or say that it has none."""
-    report = check(load(options.model, placeholders=True))
+    diagram = load(options.model, placeholders=True)
+    if options.show:
+        print_stages(diagram, options.show)
+    report = check(diagram)
     refuse(report.problems)
     clocks = {clock for ports in report.ports.values() for port in ports for clock in port.clocks}
     periods = ", ".join(f"{float(period):g}" for period in sorted({c[0] for c in clocks}))

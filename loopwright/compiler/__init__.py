@@ -1,4 +1,5 @@
 """From a diagram to one graph of scalar operations.
 
-The stages, in order: `flatten`, `bind`, `trace`, `link`, `rates`. `pipeline` runs them.
+The stages, in order: `flatten`, `bind`, `trace_diagram`, `link`, `sample_times`. `pipeline` runs
+them.
 """

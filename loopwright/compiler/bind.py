@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,30 +28,10 @@ from loopwright.errors import SUGGESTIONS, ModelError, Problem, placed, quoted, 
 from loopwright.expressions.parser import normal
 from loopwright.expressions.settings import Value, names_in, plain, seconds
 from loopwright.expressions.sizes import ELEMENTS, count_elements
+from loopwright.ir.system import Clock
 from loopwright.model.block import only_continuous
 from loopwright.model.diagram import require_names
 from loopwright.model.parameters import BoundFormula
-
-
-class Clock(NamedTuple):
-    """Ticks at offset + k·period."""
-
-    period: Fraction
-    offset: Fraction = Fraction(0)
-
-    def __str__(self) -> str:
-        offset = f" with offset {float(self.offset):g} s" if self.offset else ""
-        return f"period {float(self.period):g} s{offset}"
-
-    def scaled(self) -> tuple[float, float, float]:
-        """Period, offset and scale, with tick k at (k·period + offset) / scale.
-
-        One division of exact integers rounds correctly, so equal times are equal doubles.
-        """
-        scale = math.lcm(self.period.denominator, self.offset.denominator)
-        if scale * max(Fraction(1), self.period, self.offset) > 2**53:
-            scale = 1
-        return float(self.period * scale), float(self.offset * scale), float(scale)
 
 
 @dataclass

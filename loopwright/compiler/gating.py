@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from loopwright.compiler.equations import Equations, Vector
+from loopwright.ir import ops
 from loopwright.ir.graph import Graph
 
 
@@ -24,13 +25,15 @@ def apply_gate(graph: Graph, equations: Equations, gate: Gate, initials: list[Ve
 
     def when_on(values: Vector, otherwise: Vector | None = None) -> Vector:
         pairs = zip(values, otherwise or [zero] * len(values), strict=True)
-        return [graph.make("select", gate.on, *pair) for pair in pairs]
+        return [graph.make(ops.SELECT, gate.on, *pair) for pair in pairs]
 
     idle = equations.initial if gate.resets_state else equations.state
     if equations.sampled:
         equations.change = when_on(equations.change, idle)
         lag = tuple(equations.lag)
-        oldest = [graph.node("line", lag, (graph.owner, k)) for k in range(len(equations.before))]
+        oldest = [
+            graph.node(ops.DELAY_LINE, lag, graph.element(k)) for k in range(len(equations.before))
+        ]
         equations.remembered = when_on(equations.remembered, oldest)
     else:
         equations.change = [n if n == zero else when_on([n])[0] for n in equations.change]
@@ -42,7 +45,7 @@ def apply_gate(graph: Graph, equations: Equations, gate: Gate, initials: list[Ve
             equations.outputs[port] = when_on(output, initial)
         elif gate.is_outlet or equations.sampled:
             first = len(equations.state)
-            last = [graph.node("state", (), (graph.owner, first + k)) for k in range(len(output))]
+            last = [graph.node(ops.STATE, (), graph.element(first + k)) for k in range(len(output))]
             equations.outputs[port] = kept = when_on(output, last)
             equations.state, equations.initial = equations.state + last, equations.initial + initial
             equations.change = equations.change + (
@@ -51,7 +54,7 @@ def apply_gate(graph: Graph, equations: Equations, gate: Gate, initials: list[Ve
             equations.reset = equations.reset + ([] if equations.sampled else kept)
         else:
             # What is off must not fail, as the root of a negative number would.
-            leaf = [graph.nodes[node].op in ("wire", "state") for node in output]
+            leaf = [graph.nodes[node].op in (ops.WIRE, ops.STATE) for node in output]
             equations.outputs[port] = [
                 a if is_leaf else b
                 for is_leaf, a, b in zip(leaf, output, when_on(output), strict=True)
@@ -62,11 +65,11 @@ def since_enabled(graph: Graph, equations: Equations, past: Vector, before: Vect
     """A block's past, with `before` for what lies further back than the last enabling."""
     f, mark = graph.make, _enabling_mark(graph)
     if equations.sampled:
-        filled = [f("le", float(equations.line_length), mark)]
+        filled = [f(ops.LE, float(equations.line_length), mark)]
     else:
-        filled = [f("le", f("add", mark, lag), graph.node("time")) for lag in equations.lag]
+        filled = [f(ops.LE, f(ops.ADD, mark, lag), graph.node(ops.TIME)) for lag in equations.lag]
     filled *= len(past) // len(filled)
-    return [f("select", *each) for each in zip(filled, past, before, strict=True)]
+    return [f(ops.SELECT, *each) for each in zip(filled, past, before, strict=True)]
 
 
 def note_enabling(graph: Graph, equations: Equations, gate: Gate) -> None:
@@ -74,12 +77,12 @@ def note_enabling(graph: Graph, equations: Equations, gate: Gate) -> None:
     f, mark, zero = graph.make, _enabling_mark(graph), graph.constant(0)
     equations.state, equations.initial = [*equations.state, mark], [*equations.initial, zero]
     if equations.sampled:
-        equations.change = [*equations.change, f("select", gate.on, f("add", mark, 1.0), zero)]
+        equations.change = [*equations.change, f(ops.SELECT, gate.on, f(ops.ADD, mark, 1.0), zero)]
     else:
         equations.change = [*equations.change, zero]
-        equations.reset = [*equations.reset, f("select", gate.on, mark, graph.node("time"))]
+        equations.reset = [*equations.reset, f(ops.SELECT, gate.on, mark, graph.node(ops.TIME))]
 
 
 def _enabling_mark(graph: Graph) -> int:
-    """The time of the last enabling or, in a sampled block, the number of ticks since."""
-    return graph.node("state", (), (graph.owner, -2))
+    """The time of the last enabling or, in a sampled block, the number of sample hits since."""
+    return graph.node(ops.STATE, (), graph.element(-2))

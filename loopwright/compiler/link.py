@@ -14,13 +14,15 @@ from typing import Any
 import networkx as nx
 
 from loopwright import limits
-from loopwright.compiler.bind import Bound, Clock
+from loopwright.compiler.bind import Bound
 from loopwright.compiler.equations import Equations
 from loopwright.compiler.flatten import Flat
 from loopwright.compiler.trace_diagram import Traced, selected
 from loopwright.errors import ModelError, Problem
-from loopwright.ir.derivatives import fresh_locals, solution, time_derivatives
-from loopwright.ir.graph import COMPARISONS, PER_RUN, Graph
+from loopwright.ir import ops
+from loopwright.ir.derivatives import fresh_variables, solution, time_derivatives
+from loopwright.ir.graph import Graph
+from loopwright.ir.system import Clock
 from loopwright.model.structural import Outport
 
 _MOST_LISTED = 40
@@ -60,7 +62,7 @@ def chain_of(paths: Sequence[str]) -> str:
 
 
 def _differentiate_in_time(graph: Graph, flowing: list[Equations]) -> None:
-    wanted = [node for node, (op, _, _) in enumerate(graph.nodes) if op == "rate"]
+    wanted = [node for node, (op, _, _) in enumerate(graph.nodes) if op is ops.TIME_DERIVATIVE]
     if wanted:
         slopes = {x: f for each in flowing for x, f in zip(each.state, each.change, strict=True)}
         rates = time_derivatives(graph, [graph.nodes[node].operands[0] for node in wanted], slopes)
@@ -96,12 +98,12 @@ class _Linker:
                 entered.add(node)
                 pending += missing[::-1]
                 continue
-            op, _, detail = tape.nodes[node]
+            op, _, payload = tape.nodes[node]
             graph.owner = tape.owners[node]
-            if op == "wire":
-                new[node] = new[needs[0]] if needs else graph.node("unknown")
+            if op is ops.WIRE:
+                new[node] = new[needs[0]] if needs else graph.node(ops.UNKNOWN)
             else:
-                new[node] = self._simplified(op, tuple(new[each] for each in needs), detail)
+                new[node] = self._simplified(op, tuple(new[each] for each in needs), payload)
         return True
 
     def cut_loops(self, roots: list[int], problems: list[Problem]) -> None:
@@ -120,15 +122,15 @@ class _Linker:
 
     def _cut(self, loop: nx.DiGraph[int], problems: list[Problem]) -> None:
         tape, graph = self._tape, self.graph
-        wires = (node for node in loop if tape.nodes[node].op == "wire")
+        wires = (node for node in loop if tape.nodes[node].op is ops.WIRE)
         start = min(
-            wires, key=lambda n: (self._instances[tape.owners[n]].path, tape.nodes[n].detail[1:])
+            wires, key=lambda n: (self._instances[tape.owners[n]].path, tape.nodes[n].payload[1:])
         )
         walk = [
-            node for node in nx.dfs_preorder_nodes(loop, start) if tape.nodes[node].op == "wire"
+            node for node in nx.dfs_preorder_nodes(loop, start) if tape.nodes[node].op is ops.WIRE
         ]
         blocks = list(dict.fromkeys(tape.owners[node] for node in walk))
-        holds = sorted(node for node in loop if tape.nodes[node].op == "hold")
+        holds = sorted(node for node in loop if tape.nodes[node].op is ops.HOLD)
         cuts = holds or self._cuts_for(loop, walk)
         if reason := self._unsolvable(loop, holds, cuts):
             first, chain = (
@@ -138,24 +140,29 @@ class _Linker:
             problems.append(
                 Problem(f"the algebraic loop {chain} {reason}", first.file, first.path, "inputs")
             )
-            self.new |= dict.fromkeys(walk, graph.node("unknown"))
+            self.new |= dict.fromkeys(walk, graph.node(ops.UNKNOWN))
             return
         self.copy(
             (need for node in loop for need in self._needs(node) if need not in loop), self.new
         )
-        unknowns, values = fresh_locals(graph, len(cuts)), [self._needs(node)[0] for node in cuts]
+        unknowns, values = (
+            fresh_variables(graph, len(cuts)),
+            [self._needs(node)[0] for node in cuts],
+        )
         trial = {need: self.new[need] for n in loop for need in self._needs(n) if need not in loop}
         trial |= dict(zip(cuts, unknowns, strict=True))
         self.copy(values, trial)
-        residuals = [graph.make("sub", trial[v], x) for v, x in zip(values, unknowns, strict=True)]
-        starts = [graph.node("latch", (), unknown) for unknown in unknowns]
+        residuals = [
+            graph.make(ops.SUB, trial[v], x) for v, x in zip(values, unknowns, strict=True)
+        ]
+        starts = [graph.node(ops.LATCH, (), unknown) for unknown in unknowns]
         for cut, latch, root in zip(
             cuts, starts, solution(graph, unknowns, residuals, starts, blocks), strict=True
         ):
-            root = graph.node("signal", (root,), blocks[0])
+            root = graph.node(ops.SIGNAL, (root,), blocks[0])
             if holds:
                 _, (_, initial), block = tape.nodes[cut]
-                root = graph.node("hold", (root, self.new[initial]), block)
+                root = graph.node(ops.HOLD, (root, self.new[initial]), block)
             self.new[cut] = self.latches[latch] = root
 
     @staticmethod
@@ -177,33 +184,33 @@ class _Linker:
     def _unsolvable(self, loop: nx.DiGraph[int], holds: list[int], cuts: list[int]) -> str:
         if len(cuts) > limits.LOOP_UNKNOWNS:
             return f"has more than {limits.LOOP_UNKNOWNS} unknowns; break it with a state"
-        if all(self._tape.nodes[node].op in ("wire", "signal") for node in loop):
+        if all(self._tape.nodes[node].op in (ops.WIRE, ops.SIGNAL) for node in loop):
             return "only passes its signal round, so nothing settles its value"
-        clocks = {self._clock(self._tape.nodes[node].detail) for node in holds}
+        clocks = {self._clock(self._tape.nodes[node].payload) for node in holds}
         rest = loop.subgraph(set(loop) - set(holds))
         if holds and (len(clocks) > 1 or None in clocks or not nx.is_directed_acyclic_graph(rest)):
             return "mixes rates; give all its blocks one period, or break it with a UnitDelay"
         return ""
 
-    def _simplified(self, op: str, operands: tuple[int, ...], detail: Any) -> int:
+    def _simplified(self, op: ops.Op[Any], operands: tuple[int, ...], payload: Any) -> int:
         graph = self.graph
-        if op == "hold" and isinstance(self._instances[detail].block, Outport):
+        if op is ops.HOLD and isinstance(self._instances[payload].block, Outport):
             source = graph.nodes[operands[0]]
-            if source.op == "hold" and self._clock(source.detail) == self._clock(detail):
+            if source.op is ops.HOLD and self._clock(source.payload) == self._clock(payload):
                 return operands[0]
-        if op in COMPARISONS and (test := self._as_time_test(op, operands)) is not None:
+        if op in ops.COMPARISONS and (test := self._as_time_test(op, operands)) is not None:
             return test
-        return graph.node(op, operands, detail)
+        return graph.node(op, operands, payload)
 
-    def _as_time_test(self, op: str, operands: tuple[int, ...]) -> int | None:
+    def _as_time_test(self, op: ops.Op[Any], operands: tuple[int, ...]) -> int | None:
         """t - a >= b as t >= b + a, which is a known jump."""
         graph = self.graph
         for side in (0, 1):
             (kind, parts, _), bound = graph.nodes[graph.plain(operands[side])], operands[1 - side]
-            orders = {"add": [parts, parts[::-1]], "sub": [parts]}.get(kind, [])
-            for time, shift in orders if graph.levels[bound] <= PER_RUN else ():
-                if graph.nodes[time].op == "time" and graph.levels[shift] <= PER_RUN:
-                    instant = graph.make("sub" if kind == "add" else "add", bound, shift)
+            orders = {ops.ADD: [parts, parts[::-1]], ops.SUB: [parts]}.get(kind, [])
+            for time, shift in orders if graph.levels[bound] <= ops.PER_RUN else ():
+                if graph.nodes[time].op is ops.TIME and graph.levels[shift] <= ops.PER_RUN:
+                    instant = graph.make(ops.SUB if kind is ops.ADD else ops.ADD, bound, shift)
                     return graph.node(op, (instant, time) if side else (time, instant))
         return None
 
@@ -212,10 +219,10 @@ class _Linker:
         return block.clock if block else None
 
     def _needs(self, node: int) -> tuple[int, ...]:
-        op, operands, detail = self._tape.nodes[node]
-        if op != "wire":
+        op, operands, payload = self._tape.nodes[node]
+        if op is not ops.WIRE:
             return operands
-        block, port, element = detail
+        block, port, element = payload
         instance = self._instances[block]
         source = instance.need(port)
         equations = source and self._traced.equations[source.block]

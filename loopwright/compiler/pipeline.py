@@ -13,6 +13,7 @@ from loopwright.compiler.link import Linked, link
 from loopwright.compiler.sample_times import SampleTimes, infer_sample_times
 from loopwright.compiler.trace_diagram import Traced, selected, trace
 from loopwright.errors import ModelError, Problem, placed, quoted
+from loopwright.ir import ops
 from loopwright.ir.graph import TooLargeError
 from loopwright.ir.system import Delayed, Halt, Place, Port, State, System
 from loopwright.model.structural import Inport, Outport, Scope
@@ -105,9 +106,11 @@ def _remembered(equations: list[Equations], sampled: bool) -> Iterator[Delayed]:
     for index, each in enumerate(equations):
         for k, value in enumerate(each.remembered if each.sampled == sampled else ()):
             if sampled:
-                yield Delayed((index, k), value, each.lag[0], each.line_length, each.before[k])
+                yield Delayed(
+                    ops.Element(index, k), value, each.lag[0], each.line_length, each.before[k]
+                )
             else:
-                yield Delayed((index, k), value, each.lag[k])
+                yield Delayed(ops.Element(index, k), value, each.lag[k])
 
 
 def _labels(wire: str, width: int) -> tuple[str, ...]:
@@ -125,7 +128,7 @@ def _fed(analysed: Analysed) -> Iterator[Port]:
         if isinstance(instance.block, Inport) and instance.is_top_level:
             block = analysed.bound.blocks[index]
             width = (block and block.values["width"]) or 1
-            nodes = tuple(graph.node("input", (), (index, k)) for k in range(width))
+            nodes = tuple(graph.node(ops.INPUT, (), ops.Element(index, k)) for k in range(width))
             path = instance.path
             yield Port(path, path, _unit(analysed, index), nodes, _labels(path, width))
 

@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-from loopwright.compiler.bind import Clock, bind
+from loopwright.compiler.bind import bind
 from loopwright.compiler.flatten import flatten
 from loopwright.compiler.pipeline import Analysed, analyse
 from loopwright.compiler.timing import evaluate_timing, no_stop
 from loopwright.errors import Problem
 from loopwright.expressions.settings import Setting, as_array
+from loopwright.ir.system import Clock
 from loopwright.model.block import Block
 from loopwright.model.diagram import Diagram, Simulation
 from loopwright.model.parameters import Signal

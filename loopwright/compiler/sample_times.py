@@ -4,24 +4,26 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
-from loopwright.compiler.bind import Bound, Clock
+from loopwright.compiler.bind import Bound
 from loopwright.compiler.flatten import Flat
 from loopwright.compiler.link import Linked
 from loopwright.compiler.trace_diagram import selected
 from loopwright.errors import ModelError, Problem
+from loopwright.ir import ops
+from loopwright.ir.system import Clock
 
 SampleTime = Clock | Literal["continuous", "unknown"]
 """One thing that can make a signal change. A constant has none."""
 
 _MOST_TOLD_APART = 4
-_OF_LEAVES: dict[str, frozenset[SampleTime]] = {
-    "time": frozenset({"continuous"}),
-    "state": frozenset({"continuous"}),
-    "input": frozenset({"continuous"}),
-    "past": frozenset({"continuous"}),
-    "unknown": frozenset({"unknown"}),
+_OF_LEAVES: dict[ops.Op[Any], frozenset[SampleTime]] = {
+    ops.TIME: frozenset({"continuous"}),
+    ops.STATE: frozenset({"continuous"}),
+    ops.INPUT: frozenset({"continuous"}),
+    ops.DELAYED: frozenset({"continuous"}),
+    ops.UNKNOWN: frozenset({"unknown"}),
 }
 
 
@@ -47,17 +49,17 @@ def infer_sample_times(
     }
     of_nodes: list[frozenset[SampleTime]] = [frozenset()] * (len(nodes) + len(flat.instances))
     feeds: dict[int, list[int]] = defaultdict(list)
-    for node, (op, operands, detail) in enumerate(nodes):
-        if op in _OF_LEAVES or (op == "call" and not operands):
-            of_nodes[node] = _OF_LEAVES.get(op, _OF_LEAVES["time"])
-        elif op == "hold" and detail in clocks:
-            of_nodes[node] = frozenset({clocks[detail]})
+    for node, (op, operands, payload) in enumerate(nodes):
+        if op in _OF_LEAVES or (op is ops.CALL and not operands):
+            of_nodes[node] = _OF_LEAVES.get(op, _OF_LEAVES[ops.TIME])
+        elif op is ops.HOLD and payload in clocks:
+            of_nodes[node] = frozenset({clocks[payload]})
         else:
-            for operand in (junctions[detail],) if op == "hold" else operands:
+            for operand in (junctions[payload],) if op is ops.HOLD else operands:
                 feeds[operand].append(node)
     for index, junction in junctions.items():
         if (inputs := _input_nodes(flat, linked, index)) is None:
-            of_nodes[junction] = _OF_LEAVES["unknown"]
+            of_nodes[junction] = _OF_LEAVES[ops.UNKNOWN]
         for node in inputs or ():
             feeds[node].append(junction)
     _spread(of_nodes, feeds)

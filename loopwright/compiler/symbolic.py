@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from loopwright import limits
 from loopwright.errors import ModelError
-from loopwright.ir.graph import CONSTANT, PER_RUN, UFUNCS, Graph, TooLargeError
+from loopwright.ir import ops
+from loopwright.ir.graph import Graph, TooLargeError
 
-_OPS = {ufunc: op for op, ufunc in UFUNCS.items()}
 _LARGEST_UNROLLED_MATRIX = 256
 _LARGEST_UNROLLED_POWER = 4
 
@@ -28,6 +28,8 @@ class Tape(Graph):
         self.parameters = parameters
         self.assumed: dict[int, float] = {}
         """Values of parameters that Python branched on. The trace holds only while they do."""
+        self.own_slots = range(0)
+        """The parameters of the block that is being traced."""
         self.guessing = False
         """Set while a loop's widths are unsettled: a width of 1 then stands for any width."""
         self.guessed = False
@@ -57,12 +59,12 @@ class Tape(Graph):
         nodes = [self.constant(number) for number in numbers.ravel().tolist()]
         return Symbolic(self, np.array(nodes, dtype=np.intp).reshape(numbers.shape))
 
-    def leaves(self, op: str, details: Sequence[Any]) -> Symbolic:
+    def leaves(self, op: ops.Op[Any], payloads: Sequence[Any]) -> Symbolic:
         """A vector of nodes that have no operands."""
-        self.reserve(len(details))
-        return Symbolic(self, np.array([self.node(op, (), each) for each in details], np.intp))
+        self.reserve(len(payloads))
+        return Symbolic(self, np.array([self.node(op, (), each) for each in payloads], np.intp))
 
-    def apply(self, op: str, *operands: Any) -> Symbolic:
+    def apply(self, op: ops.Op[Any], *operands: Any) -> Symbolic:
         """An operation on each element, with broadcasting."""
         arrays = [self.lift(operand).nodes for operand in operands]
         if all(array.size == 1 for array in arrays):
@@ -116,7 +118,7 @@ class Symbolic(NDArrayOperatorsMixin):
         self.nodes[index] = self.tape.lift(value).nodes
 
     def __bool__(self) -> bool:
-        return bool(self.tape.apply("ne", self, 0.0)._concrete())
+        return bool(self.tape.apply(ops.NE, self, 0.0)._concrete())
 
     def __float__(self) -> float:
         return self._concrete()
@@ -129,8 +131,8 @@ class Symbolic(NDArrayOperatorsMixin):
 
     def _concrete(self) -> float:
         node = int(self.nodes.item())
-        if self.tape.levels[node] > PER_RUN or any(
-            self.tape.nodes[each].op == "period" for each in self.tape.cone([node])
+        if self.tape.levels[node] > ops.PER_RUN or any(
+            self.tape.nodes[each].op is ops.PERIOD for each in self.tape.cone([node])
         ):
             raise ModelError(
                 "a signal has no value while the diagram compiles, so `if`, `min`, the math "
@@ -138,7 +140,7 @@ class Symbolic(NDArrayOperatorsMixin):
                 "np.minimum, np.sin and so on, and build vectors with np.stack"
             )
         value: float = self.tape.evaluate([node], self.tape.parameters)[node]
-        if self.tape.levels[node] > CONSTANT:
+        if self.tape.levels[node] > ops.LITERAL:
             self.tape.assumed[node] = value
         return value
 
@@ -151,11 +153,11 @@ class Symbolic(NDArrayOperatorsMixin):
     def astype(self, dtype: Any) -> Symbolic:
         kind = np.dtype(dtype).kind
         if kind == "b":
-            return Symbolic(self.tape, self.tape.apply("ne", self, 0.0).nodes, True)
+            return Symbolic(self.tape, self.tape.apply(ops.NE, self, 0.0).nodes, True)
         return (
             Symbolic(self.tape, self.nodes.copy())
             if kind == "f"
-            else self.tape.apply("trunc", self)
+            else self.tape.apply(ops.TRUNC, self)
         )
 
     def __getattr__(self, name: str) -> Any:
@@ -168,7 +170,7 @@ class Symbolic(NDArrayOperatorsMixin):
         if (
             method != "__call__"
             or options
-            or not (ufunc in _COMPOSED or ufunc in _OPS or ufunc in _BITWISE)
+            or not (ufunc in _COMPOSED or ufunc in ops.UFUNCS or ufunc in _BITWISE)
         ):
             raise _untraceable(ufunc.__name__ + ("" if method == "__call__" else f".{method}"))
         if isinstance(target, np.ndarray):
@@ -183,7 +185,7 @@ class Symbolic(NDArrayOperatorsMixin):
         if ufunc in _COMPOSED:
             result = _COMPOSED[ufunc](*map(self.tape.lift, inputs))
         else:
-            result = self.tape.apply(_OPS[ufunc], *inputs)
+            result = self.tape.apply(ops.UFUNCS[ufunc], *inputs)
         result.is_boolean = ufunc in _TESTS
         if isinstance(target, Symbolic) and target.ndim:
             target[...] = result
@@ -229,8 +231,7 @@ class Table(Symbolic):
     @property
     def nodes(self) -> NDArray[np.intp]:  # type: ignore[override]
         if self._nodes is None:
-            slots = range(self._slot, self._slot + self.size)
-            self._nodes = self.tape.leaves("parameter", slots).nodes.reshape(self._shape)
+            self._nodes = self._entries(range(self.size)).nodes.reshape(self._shape)
             self._original = self._nodes.copy()
         return self._nodes
 
@@ -239,29 +240,35 @@ class Table(Symbolic):
 
     def __getitem__(self, index: Any) -> Symbolic:
         if isinstance(index, Symbolic):
-            return self.look_up("gather", index)
+            return self.look_up(ops.GATHER, index)
         if isinstance(index, int) and self.ndim == 1 and self._nodes is None and self.size > 1:
-            return self.tape.leaves("parameter", [self._slot + range(self.size)[index]])[0]
+            return self._entries([range(self.size)[index]])[0]
         return super().__getitem__(index)
 
     def copy(self) -> Symbolic:
         return super().copy() if self.slot is None else Table(self.tape, self._slot, self._shape)
 
-    def look_up(self, op: str, keys: Any) -> Symbolic:
+    def _entries(self, indices: Sequence[int]) -> Symbolic:
+        self.tape.reserve(len(indices))
+        slots = (range(self._slot + k, self._slot + k + 1) for k in indices)
+        return Symbolic(
+            self.tape, np.array([self.tape.node(ops.PARAMETER, (), s) for s in slots], np.intp)
+        )
+
+    def look_up(self, op: ops.Op[Any], keys: Any) -> Symbolic:
         """A gather or a search for each key."""
         if self.ndim != 1 or self.slot is None:
             raise ModelError("only a flat parameter can be searched or indexed by a signal")
         keys = self.tape.lift(keys).nodes
-        found = [
-            self.tape.node(op, (key,), (self._slot, self.size)) for key in keys.ravel().tolist()
-        ]
+        slots = range(self._slot, self._slot + self.size)
+        found = [self.tape.node(op, (key,), slots) for key in keys.ravel().tolist()]
         return Symbolic(self.tape, np.reshape(found, keys.shape))
 
 
 def _search(table: Symbolic, keys: Any, side: str = "left") -> Symbolic:
     if not isinstance(table, Table) or side != "right":
         raise ModelError('np.searchsorted compiles only on a parameter, with side="right"')
-    return table.look_up("search", keys)
+    return table.look_up(ops.SEARCH, keys)
 
 
 def _is_boolean(value: Any) -> bool:
@@ -280,11 +287,11 @@ def _broadcast(arrays: list[NDArray[np.intp]]) -> tuple[NDArray[np.intp], ...]:
         raise ModelError(f"widths {' and '.join(sizes)} do not match") from None
 
 
-def _reduction(op: str) -> Callable[..., Any]:
+def _reduction(op: ops.Op[Any]) -> Callable[..., Any]:
     def fold(x: Symbolic, axis: int | None = None) -> Symbolic:
         rows = x.nodes.ravel() if axis is None else np.moveaxis(x.nodes, axis, 0)
-        if not len(rows) and op in ("add", "mul"):
-            return x.tape.lift(np.full(rows.shape[1:], float(op == "mul")))
+        if not len(rows) and op in (ops.ADD, ops.MUL):
+            return x.tape.lift(np.full(rows.shape[1:], float(op is ops.MUL)))
         if rows.ndim == 1:
             x.tape.reserve(len(rows))
             return Symbolic(x.tape, reduce(lambda *pair: x.tape.node(op, pair), rows.tolist()))
@@ -293,15 +300,15 @@ def _reduction(op: str) -> Callable[..., Any]:
     return fold
 
 
-_sum = _reduction("add")
+_sum = _reduction(ops.ADD)
 
 
 def _power(base: Symbolic, exponent: Symbolic) -> Any:
     tape = base.tape
     number = tape.number(int(exponent.nodes)) if exponent.ndim == 0 else None
     if number is not None and number in range(1, _LARGEST_UNROLLED_POWER + 1):
-        return reduce(partial(tape.apply, "mul"), [base] * int(number))
-    return tape.apply("pow", base, exponent)
+        return reduce(partial(tape.apply, ops.MUL), [base] * int(number))
+    return tape.apply(ops.POW, base, exponent)
 
 
 def _modulo(x: Any, y: Any) -> Any:
@@ -328,10 +335,10 @@ def _matmul(left: Symbolic, other: Any) -> Any:
         return np.stack([_matmul(left, column) for column in right.T], axis=-1)
     large = left.ndim == 2 and left.size > _LARGEST_UNROLLED_MATRIX
     if large and (slot := left.slot) is not None:
-        pack = (tape.node("pack", tuple(right.nodes.tolist())),)
+        pack = (tape.node(ops.PACK, tuple(right.nodes.tolist())),)
         rows = range(slot, slot + left.size, inner)
-        return Symbolic(tape, [tape.node("dot", pack, row) for row in rows])
-    return _sum(tape.apply("mul", left, right), axis=-1)
+        return Symbolic(tape, [tape.node(ops.DOT, pack, range(row, row + inner)) for row in rows])
+    return _sum(tape.apply(ops.MUL, left, right), axis=-1)
 
 
 _COMPOSED: dict[np.ufunc, Callable[..., Any]] = {
@@ -348,8 +355,8 @@ _COMPOSED: dict[np.ufunc, Callable[..., Any]] = {
     np.radians: np.deg2rad,
     np.rad2deg: lambda x: x * (180 / np.pi),
     np.degrees: np.rad2deg,
-    np.greater: lambda x, y: x.tape.apply("lt", y, x),
-    np.greater_equal: lambda x, y: x.tape.apply("le", y, x),
+    np.greater: lambda x, y: x.tape.apply(ops.LT, y, x),
+    np.greater_equal: lambda x, y: x.tape.apply(ops.LE, y, x),
     np.logical_and: lambda x, y: np.minimum(x != 0, y != 0),
     np.logical_or: lambda x, y: np.maximum(x != 0, y != 0),
     np.logical_xor: lambda x, y: (x != 0) != (y != 0),
@@ -374,16 +381,16 @@ _REARRANGING = {
 _JOINING = {np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack}
 
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
-    np.where: lambda condition, a, b: condition.tape.apply("select", condition, a, b),
+    np.where: lambda condition, a, b: condition.tape.apply(ops.SELECT, condition, a, b),
     np.clip: _clip,
     np.searchsorted: _search,
     np.round: lambda x, decimals=0: np.rint(x * 10.0**decimals) / 10.0**decimals,
     np.sum: _sum,
-    np.prod: _reduction("mul"),
-    np.min: _reduction("min"),
-    np.max: _reduction("max"),
-    np.any: lambda x, axis=None: _reduction("max")(x != 0, axis),
-    np.all: lambda x, axis=None: _reduction("min")(x != 0, axis),
+    np.prod: _reduction(ops.MUL),
+    np.min: _reduction(ops.MIN),
+    np.max: _reduction(ops.MAX),
+    np.any: lambda x, axis=None: _reduction(ops.MAX)(x != 0, axis),
+    np.all: lambda x, axis=None: _reduction(ops.MIN)(x != 0, axis),
     np.mean: lambda x, axis=None: _sum(x, axis) / (x.size if axis is None else x.shape[axis]),
     np.dot: _matmul,
     np.outer: lambda x, y: x.reshape(-1, 1) * x.tape.lift(y).reshape(1, -1),

@@ -12,18 +12,9 @@ from loopwright.compiler.flatten import Flat
 from loopwright.compiler.namespaces import AlreadyReportedError, Visible
 from loopwright.errors import ModelError, Problem, placed, quoted, suggestion
 from loopwright.expressions.settings import Value, seconds
+from loopwright.solvers.registry import DEFAULT, SOLVERS
+from loopwright.solvers.solver import Solver
 
-FIXED_STEP = ("euler", "heun", "rk4")
-VARIABLE_STEP = ("dopri5", "radau", "bdf", "lsoda")
-DEFAULT_SOLVER = "dopri5"
-_IN_MATLAB = {
-    "ode1": "euler",
-    "ode2": "heun",
-    "ode4": "rk4",
-    "ode15s": "bdf",
-    "ode23tb": "radau",
-    **dict.fromkeys(("ode45", "ode23", "ode113"), "dopri5"),
-}
 _RTOL, _ATOL, _LEAST_RTOL = 1e-6, 1e-9, 3e-14
 
 # Times such as pi/10 are not exact, so their ratios are whole only to rounding.
@@ -35,7 +26,7 @@ class Timing:
     """When a run steps, records and ends. `solver` is None where there is nothing to solve."""
 
     stop: Fraction | None
-    solver: str | None
+    solver: Solver | None
     step: Fraction | None
     record: Fraction | None
     max_step: Fraction | None
@@ -61,15 +52,16 @@ def evaluate_timing(
         for key, setting in vars(settings).items()
         if key != "solver"
     }
-    solver = solver_name(settings.solver)
+    solver = SOLVERS.get(name := solver_name(settings.solver))
     step, record = values["step"], values["record"]
-    if solver not in (*FIXED_STEP, *VARIABLE_STEP):
-        hint = suggestion(_IN_MATLAB.get(solver, solver), (*FIXED_STEP, *VARIABLE_STEP))
+    if solver is None:
+        meant = (each.name for each in SOLVERS.values() if name in each.in_matlab.split())
+        hint = suggestion(next(meant, name), SOLVERS)
         complain("solver", f"unknown solver {quoted(settings.solver)}{hint}")
-    elif needs_solver and solver in VARIABLE_STEP:
+    elif needs_solver and solver.stepper.variable:
         step = None
     elif needs_solver and settings.step is None:
-        complain("step", f"must be given, because {solver} takes a fixed step")
+        complain("step", f"must be given, because {name} takes a fixed step")
     rtol, atol = float(values["rtol"] or _RTOL), float(values["atol"] or _ATOL)
     if not _LEAST_RTOL <= rtol < 1:
         complain("rtol", f"must be from {_LEAST_RTOL:g} to below 1, but is {rtol:g}")
@@ -90,7 +82,7 @@ def no_stop(flat: Flat) -> Problem:
 
 def solver_name(setting: Any) -> str:
     """The solver that a setting means, which may be an unknown one."""
-    return DEFAULT_SOLVER if setting is None else str(setting).strip().casefold()
+    return DEFAULT.name if setting is None else str(setting).strip().casefold()
 
 
 def _positive(

@@ -16,16 +16,16 @@ from loopwright.compiler.equations import Equations, Vector
 from loopwright.compiler.gating import Gate, apply_gate, note_enabling, since_enabled
 from loopwright.compiler.symbolic import Symbolic, Table, Tape
 from loopwright.errors import ModelError, suggestion
-from loopwright.ir.graph import PER_RUN, Callback
+from loopwright.ir import ops
 from loopwright.model.block import Block, defines, only_continuous
 from loopwright.model.parameters import BoundFormula
 
 _RUN_IN_PYTHON = ("output", "derivative", "update")
 
 
-def symbolic_block(tape: Tape, block: Block, bound: BoundBlock, first_slot: int) -> Block:
+def symbolic_block(tape: Tape, block: Block, bound: BoundBlock) -> Block:
     """The block with its numbers as slots in the parameter array, in the order of binding."""
-    slot = first_slot
+    slot = tape.own_slots.start
 
     def tunable(value: Any) -> Any:
         nonlocal slot
@@ -51,7 +51,7 @@ def trace_block(
 class _Tracing:
     def __init__(self, tape: Tape, block: Block, inputs: Sequence[Symbolic | None]) -> None:
         self._tape, self._block, self._inputs = tape, block, inputs
-        self._context = {"t": Symbolic(tape, tape.node("time"))}
+        self._context = {"t": Symbolic(tape, tape.node(ops.TIME))}
         self._found = Equations()
         self._forgets = False
         """Whether the block's past is lost while its subsystem is off."""
@@ -66,10 +66,10 @@ class _Tracing:
         ):
             hint = f"; use {block.discrete_counterpart}" if block.discrete_counterpart else ""
             raise ModelError(f"{block.type_name} cannot be in a triggered subsystem{hint}")
-        ticks = block.sampled or (self._has("update") and not self._has("derivative"))
-        found.sampled = has_period or (ticks and not on_trigger)
+        discrete = block.sampled or (self._has("update") and not self._has("derivative"))
+        found.sampled = has_period or (discrete and not on_trigger)
         if found.sampled:
-            self._context["period"] = Symbolic(tape, tape.node("period", (), tape.owner))
+            self._context["period"] = Symbolic(tape, tape.node(ops.PERIOD, (), tape.owner))
         if self._has("history"):
             self._trace_history(gate)
         if any(map(self._has, ("derivative", "update", "reset"))):
@@ -118,12 +118,12 @@ class _Tracing:
         if name in context or name in ports:
             return context.get(name, ports.get(name))
         if name == "t0":
-            return tape.apply("anchor", context["t"])
+            return tape.apply(ops.ANCHOR, context["t"])
         if method == "reset" and (signal := ports.get(name.removesuffix("_rate"))) is not None:
             return (
                 tape.lift(np.zeros(signal.shape))
                 if self._found.sampled
-                else tape.apply("rate", signal)
+                else tape.apply(ops.TIME_DERIVATIVE, signal)
             )
         if name == "period" and method == "update" and not self._found.sampled:
             raise ModelError(
@@ -146,8 +146,10 @@ class _Tracing:
         operands = tuple(
             n for each in arguments if each is not None for n in each.nodes.ravel().tolist()
         )
-        call = tape.node("call", operands, Callback(tape.owner, method, shapes, widths))
-        results = iter(tape.node("result", (call,), k) for k in range(sum(widths)))
+        call = tape.node(
+            ops.CALL, operands, ops.Callback(tape.owner, method, shapes, widths, tape.own_slots)
+        )
+        results = iter(tape.node(ops.RESULT, (call,), k) for k in range(sum(widths)))
         ports = tuple(Symbolic(tape, [next(results) for _ in range(width)]) for width in widths)
         return ports if method == "output" else ports[0]
 
@@ -172,7 +174,7 @@ class _Tracing:
         signal, lag = wanted
         found.remembered = self._vector(signal)
         if found.sampled:
-            found.line_length, found.lag = int(lag), [tape.node("state", (), (tape.owner, -1))]
+            found.line_length, found.lag = int(lag), [tape.node(ops.STATE, (), tape.element(-1))]
             found.before = self._per_run(getattr(self._block, "initial", 0.0), "the initial output")
             width = max(len(found.before), len(found.remembered))
             found.before, found.remembered = (
@@ -183,11 +185,14 @@ class _Tracing:
                 raise ModelError(
                     f"a delay line holds from 1 to {limits.PARAMETER_ELEMENTS:,} numbers"
                 )
-            past = [tape.node("line", (found.lag[0],), (tape.owner, k)) for k in range(width)]
+            past = [
+                tape.node(ops.DELAY_LINE, (found.lag[0],), tape.element(k)) for k in range(width)
+            ]
         else:
             found.lag = _fit(self._per_run(lag, "a delay"), len(found.remembered))
             past = [
-                tape.node("past", (lag,), (tape.owner, k, 0)) for k, lag in enumerate(found.lag)
+                tape.node(ops.DELAYED, (lag,), ops.Past(tape.owner, k))
+                for k, lag in enumerate(found.lag)
             ]
         if gate is not None and (gate.resets_state or not found.sampled):
             before = self._per_run(getattr(self._block, "initial", 0.0), "the initial output")
@@ -198,16 +203,16 @@ class _Tracing:
 
     def _add_cursor(self) -> None:
         tape, found = self._tape, self._found
-        following = tape.make("add", found.lag[0], 1.0)
-        within = tape.make("lt", following, float(found.line_length))
+        following = tape.make(ops.ADD, found.lag[0], 1.0)
+        within = tape.make(ops.LT, following, float(found.line_length))
         found.state += found.lag
         found.initial = [*found.initial, tape.constant(0)]
-        found.change += [tape.make("select", within, following, 0.0)]
+        found.change += [tape.make(ops.SELECT, within, following, 0.0)]
 
     def _trace_state(self, initial: Vector, on_trigger: bool) -> None:
         tape, found, width = self._tape, self._found, len(initial)
         self._context["state"] = state = tape.leaves(
-            "state", [(tape.owner, k) for k in range(width)]
+            ops.STATE, [tape.element(k) for k in range(width)]
         )
         discrete = (found.sampled or on_trigger) and self._has("update")
         methods = ("update" if discrete else "derivative", "reset" if not discrete else "")
@@ -222,7 +227,7 @@ class _Tracing:
         change, reset, lower, upper = (v and _fit(v, width) for v in (change, reset, lower, upper))
         if discrete:
             change, reset = [], change
-        for op, bounds in (("max", lower), ("min", upper)):
+        for op, bounds in ((ops.MAX, lower), (ops.MIN, upper)):
             reset = [tape.node(op, pair) for pair in zip(reset, bounds, strict=False)] or reset
         if found.sampled:
             found.change = reset
@@ -233,7 +238,7 @@ class _Tracing:
         return None
 
     def _initial_outputs(self) -> list[Vector]:
-        """What is held before the first tick.
+        """What is held before the first sample hit.
 
         That is what the block says, or what the initial state alone settles, and else 0.
         """
@@ -244,7 +249,7 @@ class _Tracing:
         elif found.state:
             at_start = self._outputs(state=Symbolic(tape, found.initial))
             initials = [
-                [n if tape.levels[n] <= PER_RUN else zero for n in port] for port in at_start
+                [n if tape.levels[n] <= ops.PER_RUN else zero for n in port] for port in at_start
             ]
         else:
             initials = [self._per_run(getattr(self._block, "initial", 0.0), "the initial output")]
@@ -259,10 +264,12 @@ class _Tracing:
         tape, found = self._tape, self._found
 
         def marked(values: Vector, initial: Vector) -> Vector:
-            values = [tape.node("signal", (value,), tape.owner) for value in values]
+            values = [tape.node(ops.SIGNAL, (value,), tape.owner) for value in values]
             pairs = zip(values, initial, strict=False)
             return (
-                [tape.node("hold", pair, tape.owner) for pair in pairs] if found.sampled else values
+                [tape.node(ops.HOLD, pair, tape.owner) for pair in pairs]
+                if found.sampled
+                else values
             )
 
         before = initials or [[]] * len(found.outputs)
@@ -287,7 +294,7 @@ class _Tracing:
 
     def _per_run(self, value: Any, what: str) -> Vector:
         vector = self._vector(value)
-        if any(self._tape.levels[node] > PER_RUN for node in vector):
+        if any(self._tape.levels[node] > ops.PER_RUN for node in vector):
             raise ModelError(f"{what} may depend on parameters, but not on signals")
         return vector
 

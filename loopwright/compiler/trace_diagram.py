@@ -23,6 +23,7 @@ from loopwright.compiler.gating import Gate
 from loopwright.compiler.symbolic import Symbolic, Tape
 from loopwright.compiler.trace_block import symbolic_block, trace_block
 from loopwright.errors import SUGGESTIONS, ModelError, Problem, quoted
+from loopwright.ir import ops
 from loopwright.ir.graph import TooLargeError
 from loopwright.model.block import Block, defines
 from loopwright.model.structural import Inport, Outport, Scope, Trigger
@@ -236,10 +237,10 @@ class _Tracer:
         tape.owner, tape.guessing, tape.guessed = index, guessing, False
         if bound is None:
             return None
+        tape.own_slots = range(*self._first_slots[index : index + 2])
         try:
             if index not in self._symbolic:
-                slot = self._first_slots[index]
-                self._symbolic[index] = symbolic_block(tape, instance.block, bound, slot)
+                self._symbolic[index] = symbolic_block(tape, instance.block, bound)
             with np.errstate(all="ignore"):
                 self.equations[index] = trace_block(
                     tape,
@@ -259,7 +260,7 @@ class _Tracer:
         if not instance.gates:
             return None
         ports = range(len(instance.sources), len(instance.needs))
-        on = np.min(self.tape.leaves("wire", [(index, port, 0) for port in ports]))
+        on = np.min(self.tape.leaves(ops.WIRE, [ops.WireEnd(index, port, 0) for port in ports]))
         level = instance.path.rpartition("/")[0]
         around = [(self._instances[g], b.values) for g in instance.gates if (b := self._bound[g])]
         self._require_trigger_clock(index)
@@ -273,7 +274,7 @@ class _Tracer:
         )
 
     def _require_trigger_clock(self, index: int) -> None:
-        """An edge lasts for one tick of its Trigger, so a block on another clock would miss it."""
+        """An edge lasts for one sample of its Trigger, which another clock would miss."""
         instance, bound = self._instances[index], self._bound[index]
         if not bound or (not bound.clock and isinstance(instance.block, Inport | Outport | Scope)):
             return
@@ -289,7 +290,11 @@ class _Tracer:
     def _inputs(self, index: int) -> list[Symbolic | None]:
         instance, block = self._instances[index], self._symbolic[index]
         if isinstance(block, Inport) and instance.is_top_level:
-            return [self.tape.leaves("input", [(index, k) for k in range(block.width or 1)])]
+            return [
+                self.tape.leaves(
+                    ops.INPUT, [ops.Element(index, k) for k in range(block.width or 1)]
+                )
+            ]
         widths = [
             None if source is None and instance.wired else self._width(source)
             for source in instance.sources
@@ -297,7 +302,9 @@ class _Tracer:
         if sum(filter(None, widths)) > limits.OPERATIONS:
             raise TooLargeError
         return [
-            self.tape.leaves("wire", [(index, port, k) for k in range(width)]) if width else None
+            self.tape.leaves(ops.WIRE, [ops.WireEnd(index, port, k) for k in range(width)])
+            if width
+            else None
             for port, width in enumerate(widths)
         ]
 

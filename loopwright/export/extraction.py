@@ -1,4 +1,4 @@
-"""One subsystem as a diagram of its own, with the widths, rates and values that it had in place."""
+"""One subsystem as a diagram of its own, with the widths, known and values that it had in place."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from loopwright.compiler.bind import Clock
 from loopwright.compiler.flatten import Source, Stated
 from loopwright.compiler.namespaces import Definition, Namespace, Visible
 from loopwright.compiler.pipeline import Analysed
@@ -15,6 +14,7 @@ from loopwright.compiler.trace_diagram import selected
 from loopwright.errors import ModelError, Problem, quoted, suggestion
 from loopwright.expressions.parser import normal
 from loopwright.expressions.settings import names_in, plain, value_of
+from loopwright.ir.system import Clock
 from loopwright.model.block import Block
 from loopwright.model.diagram import Diagram, Simulation
 from loopwright.model.structural import Enable, Inport, Outport, Trigger, ports_of
@@ -179,13 +179,13 @@ class _Cutter:
         return Inport(width=len(nodes), unit=self._unit(port), period=period, offset=offset)
 
     def _clock_of(self, nodes: list[int]) -> Clock | None:
-        """The rate that comes in along a wire, if the subsystem needs to be told of it."""
-        rates, blocks = self._analysed.sample_times, self._bound.blocks
-        clocks = {k: rates.clocks[k] for k in self._inside if k in rates.clocks}
+        """The sample time that comes in along a wire, if the subsystem needs to be told of it."""
+        known, blocks = self._analysed.sample_times, self._bound.blocks
+        clocks = {k: known.clocks[k] for k in self._inside if k in known.clocks}
         inherited = [clock for k, clock in clocks.items() if (b := blocks[k]) and not b.clock]
         if clocks and not inherited:
             return None
-        of_nodes = {pace for node in nodes for pace in rates.of_nodes[node]}
-        if not of_nodes:
+        times = {each for node in nodes for each in known.of_nodes[node]}
+        if not times:
             return min(inherited, default=None)
-        return only if len(of_nodes) == 1 and isinstance(only := of_nodes.pop(), Clock) else None
+        return only if len(times) == 1 and isinstance(only := times.pop(), Clock) else None

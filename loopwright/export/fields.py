@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from enum import IntEnum
 from typing import NamedTuple
 
+from loopwright.codegen.c.declarations import Kind
 from loopwright.codegen.c.names import Namer, remark
 from loopwright.export.labels import Labels
 from loopwright.export.precision import Doubles
 from loopwright.export.stepping import Stepping
 from loopwright.export.tunables import Parameter
 from loopwright.export.unit import Unit
+from loopwright.ir import ops
 from loopwright.ir.memory import FIRST_BLOCK_CLOCK
-from loopwright.ir.passes import Place, place_of, places_in, read_by
-from loopwright.ir.program import GROWING, Array, Function, Store
+from loopwright.ir.passes import Place, place_of, places_used
+from loopwright.ir.program import GROWING, Array, Function
 from loopwright.ir.system import Port
 
 # Arrays of signals. All others hold times, or take part in sums with them.
-_SIGNALS = ("slope", "polynomial", "lines", "delayed_inputs", "halts", "inputs", "outputs")
+_SIGNALS = ("slope", "dense_output", "lines", "delayed_inputs", "halts", "inputs", "outputs")
 _STATES = ("state", "stage_state", "kept_state", "closed", "after_reset")
 _PURPOSES = {
     "now": "the time, s",
@@ -31,18 +32,6 @@ _PURPOSES = {
     "jumps": "the times of known jumps",
     GROWING: "the past of delayed signals, as a ring of polynomial segments",
 }
-
-
-class Kind(IntEnum):
-    """A C type. Each can hold the values of those before it."""
-
-    TRUTH = 0
-    WHOLE = 1
-    FLOAT = 2
-    DOUBLE = 3
-
-    def __str__(self) -> str:
-        return ("int", "long", "float", "double")[self]
 
 
 class Member(NamedTuple):
@@ -121,7 +110,7 @@ class Fields:
 
     def _name_the_rest(self, functions: Sequence[Function], global_names: Namer) -> None:
         used: dict[Array, set[int | None]] = {}
-        for array, index in _places(functions):
+        for array, index in (place for each in functions for place in places_used(each)):
             if array not in self._whole and (array, index) not in self._elements:
                 used.setdefault(array, set()).add(index)
         homes, storage = dict(self._homes()), self._storage
@@ -160,7 +149,7 @@ class Fields:
         routines, storage, graph = self._stepping.routines, self._storage, self._graph
         roles = {
             storage.discrete: "its state",
-            storage.held: "held between ticks",
+            storage.held: "held between sample hits",
             storage.derived: "follows from the parameters",
             storage.steady: "steady through a step",
         }
@@ -174,13 +163,13 @@ class Fields:
         clocks = dict(enumerate(map(str, self._unit.system.distinct_clocks), FIRST_BLOCK_CLOCK))
         for number in range(storage.due.size):
             clock = clocks.get(number, "the solver")
-            for array in (storage.due, storage.ticks, storage.next_hit):
+            for array in (storage.due, storage.hits, storage.next_hit):
                 yield (
                     (array, number),
                     Member(f"{array.name}_{number}", self._kind_of(array), None, clock),
                 )
         for number, array in self._stepping.countdowns.items():
-            comment = f"steps until the tick of {clocks[number]}"
+            comment = f"steps until the next hit of {clocks[number]}"
             yield (array, 0), Member(f"countdown_{number}", Kind.WHOLE, None, comment)
 
     def _purpose(self, array: Array) -> str:
@@ -188,7 +177,7 @@ class Fields:
             return _PURPOSES.get(array.name, "")
         starts = {}
         for k, state in reversed(list(enumerate(self._unit.system.continuous))):
-            starts[self._graph.nodes[state.node].detail[0]] = k
+            starts[self._graph.nodes[state.node].payload.block] = k
         blocks = [f"[{k}] {self.labels.block(block)}" for block, k in reversed(starts.items())]
         return f"{_PURPOSES['state']}, from {', '.join(blocks)}"
 
@@ -208,18 +197,10 @@ class Fields:
         elif array.name in _STATES:
             wide = any(state.node in doubles.nodes for state in self._unit.system.continuous)
         elif array is storage.scratch:
-            wide = any(self._graph.nodes[n].op in ("pack", "solve") for n in doubles.nodes)
+            wide = any(self._graph.nodes[n].op in (ops.PACK, ops.SOLVE) for n in doubles.nodes)
         else:
             wide = array.name.rstrip("0123456789") not in _SIGNALS
         return Kind.DOUBLE if wide else Kind.FLOAT
-
-
-def _places(functions: Sequence[Function]) -> Iterator[Place]:
-    for statement in (each for function in functions for each in function.statements()):
-        if isinstance(statement, Store):
-            yield place_of(statement.element)
-        for value in read_by(statement):
-            yield from places_in(value)
 
 
 def _comment(name: str, label: str, detail: str) -> str:

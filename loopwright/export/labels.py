@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from loopwright.codegen.c.names import remark
 from loopwright.export.unit import Unit
+from loopwright.ir import ops
 
 
 class Labels:
@@ -49,6 +50,6 @@ class Labels:
             label = self._short(index) + suffix + (f"_{k}" if len(nodes) > 1 else "")
             while graph.owners[node] == index:
                 self._labels.setdefault(node, label)
-                if graph.nodes[node].op not in ("hold", "signal"):
+                if graph.nodes[node].op not in (ops.HOLD, ops.SIGNAL):
                     break
                 node = graph.nodes[node].operands[0]

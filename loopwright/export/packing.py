@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
+from loopwright.codegen.c.declarations import Kind
 from loopwright.codegen.c.functions import INDENT, wrapped
 from loopwright.codegen.c.terms import literal
 from loopwright.export.c_files import CFiles, template
@@ -21,7 +22,6 @@ from loopwright.export.description import (
     source_names,
     variables_of,
 )
-from loopwright.export.fields import Kind
 from loopwright.export.stepping import MEANINGS, Outcome
 from loopwright.export.toolchain import build
 from loopwright.ir.program import GROWING
@@ -74,7 +74,7 @@ def _binary_path(name: str, fmi: int) -> str:
 
 
 def _wrapper(files: CFiles, variables: Sequence[Variable], fmi: int, token: str) -> str:
-    name, delay_buffer = files.unit.name, files.stepping.routines.delay_buffer
+    name, delay_buffer = files.unit.name, files.stepping.buffer
     ring = next((each.length for each in files.fields.state if each.name == GROWING), 0)
     constants = [
         x for each in variables if each.role == "constants" for x in each.value.ravel().tolist()

@@ -11,18 +11,10 @@ import math
 
 import numpy as np
 
+from loopwright.codegen.c.declarations import beyond_float
 from loopwright.export.storage import Storage
-from loopwright.export.tunables import slots_of
 from loopwright.export.unit import Unit
-from loopwright.ir.graph import PER_RUN
-
-_FLOAT = np.finfo(np.float32)
-
-
-def beyond_float(number: float) -> bool:
-    """Whether a float would turn the number into 0 or infinity, or nearly."""
-    size = abs(number)
-    return math.isfinite(size) and size > 0 and not float(_FLOAT.tiny) <= size <= float(_FLOAT.max)
+from loopwright.ir import ops
 
 
 class Doubles:
@@ -31,9 +23,11 @@ class Doubles:
     def __init__(self, unit: Unit, storage: Storage) -> None:
         system, graph = unit.system, unit.system.graph
         nodes = graph.nodes
-        delicate = {n for n, each in enumerate(nodes) if each.op in ("time", "anchor", "past")}
-        fixed = unit.evaluate(n for n, level in enumerate(graph.levels) if level <= PER_RUN)
-        extreme = {n for n, x in fixed.items() if nodes[n].op != "pack" and beyond_float(x)}
+        delicate = {
+            n for n, each in enumerate(nodes) if each.op in (ops.TIME, ops.ANCHOR, ops.DELAYED)
+        }
+        fixed = unit.evaluate(n for n, level in enumerate(graph.levels) if level <= ops.PER_RUN)
+        extreme = {n for n, x in fixed.items() if nodes[n].op is not ops.PACK and beyond_float(x)}
         delicate |= extreme
         delicate |= {n for n in range(len(nodes)) if _too_many_digits(graph.number(n))}
         self.blocks = {
@@ -43,15 +37,17 @@ class Doubles:
                 if delicate.intersection(each.operands)
             ),
             *(block for loop in graph.loops for block in loop.blocks),
-            *(nodes[s.node].detail[0] for s in system.continuous if graph.number(s.change)),
+            *(nodes[s.node].payload.block for s in system.continuous if graph.number(s.change)),
         } - {-1}
         self.nodes = {n for n, owner in enumerate(graph.owners) if owner in self.blocks}
         for loop in graph.loops:
             self.nodes.update(
                 graph.cone([*loop.residuals, *(n for row in loop.jacobian for n in row)])
             )
-        self.nodes |= {n for n, each in enumerate(nodes) if each.op in ("past", "solve", "result")}
-        self.nodes |= {n for n in graph.cone(system.jumps) if graph.levels[n] <= PER_RUN}
+        self.nodes |= {
+            n for n, each in enumerate(nodes) if each.op in (ops.DELAYED, ops.SOLVE, ops.RESULT)
+        }
+        self.nodes |= {n for n in graph.cone(system.jumps) if graph.levels[n] <= ops.PER_RUN}
         self.nodes |= extreme | {n for n, e in enumerate(nodes) if extreme.intersection(e.operands)}
         self.arrays = {
             array
@@ -61,10 +57,8 @@ class Doubles:
         # What they work out from parameters is as delicate as they are.
         pending, arrays = list(self.nodes), set()
         for node in pending:
-            needs = [each for each in nodes[node].operands if graph.levels[each] <= PER_RUN]
-            if (slots := slots_of(graph, node)) and (
-                array := storage.table(slots[0])[0]
-            ) not in arrays:
+            needs = [each for each in nodes[node].operands if graph.levels[each] <= ops.PER_RUN]
+            if (slots := graph.slots(node)) and (array := storage.table(slots[0])[0]) not in arrays:
                 arrays.add(array)
                 first, formulas = storage.starts[array], unit.tunables.formulas
                 needs += [formulas[k] for k in range(first, first + array.size) if k in formulas]

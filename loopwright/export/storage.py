@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 
-from loopwright.export.tunables import Numbers, slots_of
+from loopwright.export.tunables import Numbers
 from loopwright.export.unit import Unit
-from loopwright.ir.graph import PER_RUN
+from loopwright.ir import ops
 from loopwright.ir.memory import Memory
 from loopwright.ir.program import Array, Function, Program, Term, term
 
@@ -20,7 +20,8 @@ class Storage(Memory):
     def __init__(self, program: Program, unit: Unit) -> None:
         super().__init__(program, unit.system, 0)
         self._tunables, self._graph = tunables, graph = unit.tunables, unit.system.graph
-        self.step, self.cut = term(float(unit.build.timing.step or 0)), term(math.inf)
+        self.step = term(float(unit.build.timing.step or 0))
+        self.cut = self.stop = term(math.inf)
         self.named = {
             p.name: Array(p.name, p.value.size) for p in tunables.parameters if p.slot is not None
         }
@@ -39,21 +40,21 @@ class Storage(Memory):
         }
         settled: set[int] = set()
         for node, (op, operands, _) in enumerate(graph.nodes):
-            if graph.levels[node] <= PER_RUN and settled.issuperset(operands):
-                read = slots_of(graph, node)
-                if not (read and self._changes(read.start, alone=op == "parameter")):
+            if graph.levels[node] <= ops.PER_RUN and settled.issuperset(operands):
+                read = graph.slots(node)
+                if not (read and self._changes(read.start, alone=op is ops.PARAMETER)):
                     settled.add(node)
         self.known = {
             node: value
             for node, value in unit.evaluate(settled).items()
-            if graph.nodes[node].op != "pack"
-            and (graph.nodes[node].op != "signal" or math.isfinite(value))
+            if not graph.nodes[node].op.several
+            and (graph.nodes[node].op is not ops.SIGNAL or math.isfinite(value))
         }
 
     def number(self, slot: int) -> Term:
         formula = self._tunables.formulas.get(slot)
-        if formula is not None and self._graph.nodes[formula].op == "parameter":
-            slot = self._graph.nodes[formula].detail
+        if formula is not None and self._graph.nodes[formula].op is ops.PARAMETER:
+            slot = self._graph.slots(formula).start
         array, place = self.table(slot)
         return array[place]
 
@@ -62,7 +63,7 @@ class Storage(Memory):
         return self._arrays[place], slot - self._slots[place]
 
     def watch(self, code: Function, value: Term) -> None:
-        code.store(self.fault, self.fault | ~Term("finite", value))
+        code.store(self.fault, self.fault | ~Term(ops.FINITE, value))
 
     def bindings(self) -> list[tuple[Term, int]]:
         """Each element of the blocks' arrays that can change, with the node that gives it."""

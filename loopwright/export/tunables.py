@@ -21,7 +21,8 @@ from loopwright.compiler.symbolic import Symbolic, Table, Tape
 from loopwright.errors import quoted
 from loopwright.expressions.evaluation import inexact
 from loopwright.expressions.settings import as_array, evaluated, names_in
-from loopwright.ir.graph import COMPARISONS, PER_RUN, Graph
+from loopwright.ir import ops
+from loopwright.ir.graph import Graph
 from loopwright.model.parameters import BoundFormula, Number, OptionalNumber
 
 MOST_NUMBERS = 1000
@@ -119,10 +120,12 @@ class _Finder:
     def try_equations(self) -> None:
         """Fix what an equation took the very value of, as in ``int(self.count)``."""
         linked = self._analysed.linked
-        taken = [node for node in linked.assumed if linked.graph.nodes[node].op not in COMPARISONS]
+        taken = [
+            node for node in linked.assumed if linked.graph.nodes[node].op not in ops.COMPARISONS
+        ]
         starts = [each.slot for each in self._numbers]
         for node in linked.graph.cone(taken):
-            if (slots := slots_of(linked.graph, node)) is not None:
+            if slots := linked.graph.slots(node):
                 index = self._numbers[np.searchsorted(starts, slots[0], "right") - 1].block
                 path = self._flat.instances[index].path
                 self.fix(self._reaching(index), f"the code of {quoted(path)} is made for its value")
@@ -152,7 +155,7 @@ class _Finder:
             else:
                 reason = self._fixed.get(each, "it follows from parameters that are fixed")
                 parameters.append(Parameter(each.name, value, fixed_because=reason))
-        formulas = {slot: n for slot, n in formulas.items() if trace.tape.levels[n] == PER_RUN}
+        formulas = {slot: n for slot, n in formulas.items() if trace.tape.levels[n] == ops.PER_RUN}
         formulas = dict(zip(formulas, trace.copy(list(formulas.values()), graph), strict=True))
         conditions = trace.copy(trace.conditions(), graph)
         return Tunables(parameters, self._numbers, self._values, formulas, conditions)
@@ -271,8 +274,8 @@ class _Trace:
         new: dict[int, int] = {}
         for node in self.tape.cone(roots):
             graph.owner = self.tape.owners[node]
-            op, operands, detail = self.tape.nodes[node]
-            new[node] = graph.node(op, tuple(new[each] for each in operands), detail)
+            op, operands, payload = self.tape.nodes[node]
+            new[node] = graph.node(op, tuple(new[each] for each in operands), payload)
         return [new[root] for root in roots]
 
     def _bounds(self, declaration: Number | OptionalNumber, value: Any) -> None:
@@ -287,22 +290,12 @@ class _Trace:
         return value if is_plain else self.tape.lift(value)
 
     def _only_branches(self) -> bool:
-        return all(self.tape.nodes[node].op in COMPARISONS for node in self.tape.assumed)
+        return all(self.tape.nodes[node].op in ops.COMPARISONS for node in self.tape.assumed)
 
 
 def as_assumed(graph: Graph, test: int, outcome: float) -> int:
     """A node that is 1 while a comparison keeps its outcome."""
-    return test if outcome else graph.make("eq", test, 0.0)
-
-
-def slots_of(graph: Graph, node: int) -> range | None:
-    """The parameters that a node reads directly."""
-    op, operands, detail = graph.nodes[node]
-    if op in ("gather", "search"):
-        return range(detail[0], sum(detail))
-    if op == "dot":
-        return range(detail, detail + len(graph.nodes[operands[0]].operands))
-    return range(detail, detail + 1) if op == "parameter" else None
+    return test if outcome else graph.make(ops.EQ, test, 0.0)
 
 
 def _as_numbers(value: Any) -> Any:

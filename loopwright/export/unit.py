@@ -10,21 +10,23 @@ from functools import reduce
 from typing import Any
 
 from loopwright.codegen.c.names import model_name
-from loopwright.compiler.bind import Clock, bind
+from loopwright.compiler.bind import bind
 from loopwright.compiler.flatten import flatten
 from loopwright.compiler.fmus import fmu_blocks
 from loopwright.compiler.pipeline import Analysed, analyse
-from loopwright.compiler.timing import FIXED_STEP, Timing, evaluate_timing, solver_name
+from loopwright.compiler.timing import Timing, evaluate_timing, solver_name
 from loopwright.errors import ModelError, Problem, quoted, refuse
 from loopwright.export.extraction import Extraction, extract
 from loopwright.export.tunables import Tunables, find_tunables
 from loopwright.fmu.inside import FMUOutputs
+from loopwright.ir import ops
 from loopwright.ir.memory import FIRST_BLOCK_CLOCK, STEP_CLOCK
-from loopwright.ir.system import System
+from loopwright.ir.system import Clock, System
 from loopwright.model.diagram import Diagram, require_diagram, require_names
 from loopwright.model.structural import Outport, Scope
 from loopwright.simulation.build import Build
 from loopwright.simulation.run import Run
+from loopwright.solvers.registry import DEFAULT_FIXED, SOLVERS
 
 _FINEST_GRID = 100
 _GIVE_A_STEP = "give the diagram a `step`, or pass --step"
@@ -61,11 +63,11 @@ class Unit:
         return not uneven and not any(map(self.is_off_grid, self.clocks.values()))
 
     def is_off_grid(self, clock: Clock) -> bool:
-        """Whether a clock also ticks between the multiples of the period."""
+        """Whether a clock also has sample hits between the multiples of the period."""
         return any(time % self.period for time in clock)
 
     def ticks_between_steps(self) -> Iterator[Problem]:
-        """A note for each clock that also ticks where there is no call of `step`."""
+        """A note for each clock that also has sample hits where there is no call of `step`."""
         first = {clock: block for block, clock in reversed(self.system.clocks.items())}
         for clock in self.system.distinct_clocks:
             if self.is_off_grid(clock):
@@ -80,9 +82,9 @@ class Unit:
         """The values, at the default parameters, of nodes that do not vary during a run."""
         graph, clocks = self.system.graph, self.system.clocks
         periods = {
-            node: float(clocks[detail].period)
-            for node, (op, _, detail) in enumerate(graph.nodes)
-            if op == "period"
+            node: float(clocks[payload].period)
+            for node, (op, _, payload) in enumerate(graph.nodes)
+            if op is ops.PERIOD
         }
         return graph.evaluate(list(nodes), self.tunables.values, periods.get)
 
@@ -104,9 +106,11 @@ def make_unit(
     flat, notes = analysed.flat, list(cut.notes if cut else ())
     refuse(_obstacles(analysed, timing))
     solver = solver_name(flat.simulation.solver)
-    if analysed.needs_solver and solver not in FIXED_STEP:
-        flat.simulation.solver = "rk4"
-        message = f"{solver} has a variable step, so the export takes rk4 at the step that is given"
+    if analysed.needs_solver and SOLVERS[solver].stepper.variable:
+        flat.simulation.solver = fixed = DEFAULT_FIXED.name
+        message = (
+            f"{solver} has a variable step, so the export takes {fixed} at the step that is given"
+        )
         notes.append(Problem(message, whole.path))
     flat.simulation.record = None
     build = Build.of_analysed(analysed, (), [])
@@ -179,9 +183,9 @@ def _period(system: System, timing: Timing, analysed: Analysed) -> Fraction:
     if analysed.needs_solver:
         # A finer grid would cut the solver's steps, and so change the result.
         return min(filter(None, [timing.step, *(clock.period for clock in clocks)]))
-    cone = graph.cone(system.output_nodes, lambda node: graph.nodes[node].op != "hold")
-    timed = [node for node in cone if graph.nodes[node].op == "time"]
-    if timed or not clocks or any(graph.nodes[node].op == "input" for node in cone):
+    cone = graph.between_hits(system.output_nodes)
+    timed = [node for node in cone if graph.nodes[node].op is ops.TIME]
+    if timed or not clocks or any(graph.nodes[node].op is ops.INPUT for node in cone):
         clocks += [Clock(step)] if (step := timing.step or timing.record) else []
     if not clocks and timed:
         reader = next((n for n in cone if timed[0] in graph.nodes[n].operands), timed[0])

@@ -14,9 +14,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from loopwright.codegen.c.declarations import Kind
 from loopwright.errors import ModelError, RunError, quoted, suggestion
 from loopwright.export.c_files import CFiles, template
-from loopwright.export.fields import Kind, Member
+from loopwright.export.fields import Member
 from loopwright.export.stepping import MEANINGS, Outcome
 from loopwright.export.toolchain import build, find_compiler
 from loopwright.export.unit import Unit

@@ -11,7 +11,7 @@ SAME_INSTANT = 2.0**-49
 Equal rational times are equal doubles. The slack is for those that are worked out in floats.
 """
 
-# The solver's steps and the recording tick like any clock. The blocks' clocks follow them.
+# The solver's steps and the recording have clocks too. The blocks' clocks follow them.
 STEP_CLOCK, RECORD_CLOCK, FIRST_BLOCK_CLOCK = range(3)
 
 
@@ -36,6 +36,9 @@ class Memory:
 
     watches_each = False
     """Whether signals go to `watch` one by one. It is quicker to check one sum of many."""
+
+    spacing: float | None = None
+    """The time between instants, where all are known to be equally far apart."""
 
     def __init__(self, program: Program, system: System, parameter_count: int) -> None:
         array, scalar = program.array, program.scalar
@@ -63,8 +66,8 @@ class Memory:
         self.slope = array("slope", states)
         self.step = scalar("step")
 
-        # Tick k of a clock is at (k·period + offset) / scale.
-        self.ticks = array("ticks", clocks)
+        # Sample hit k of a clock is at (k·period + offset) / scale.
+        self.hits = array("hits", clocks)
         self.period = array("period", clocks)
         self.offset = array("offset", clocks)
         self.scale = array("scale", clocks)

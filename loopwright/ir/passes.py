@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any
 
-from loopwright.ir.graph import UFUNCS, compute
+from loopwright.ir import ops
 from loopwright.ir.program import (
     Array,
     Call,
@@ -43,14 +43,6 @@ def reachable(entries: Iterable[Function]) -> list[Function]:
     return list(found)
 
 
-def within(value: Term) -> Iterator[Term]:
-    """A term and all its parts."""
-    pending = [value]
-    for each in pending:
-        pending += [part for part in each.parts if isinstance(part, Term)]
-    return iter(pending)
-
-
 def read_by(statement: Statement) -> list[Term]:
     """The terms that a statement evaluates, without those of its body."""
     if isinstance(statement, Store):
@@ -61,16 +53,23 @@ def read_by(statement: Statement) -> list[Term]:
 def place_of(element: Term) -> Place:
     """Which element a term is."""
     array, index = element.parts
-    return array, int(index.parts[0]) if index.op == "constant" else None
+    return array, int(index.parts[0]) if index.op is ops.CONSTANT else None
 
 
 def places_in(value: Term) -> Iterator[Place]:
     """The elements that a term reads."""
-    for each in within(value):
-        if each.op == "element":
+    for each in value.walk():
+        if each.op is ops.ELEMENT:
             yield place_of(each)
-        elif each.op == "dot":
+        elif each.op is ops.INNER_PRODUCT:
             yield from ((first.parts[0], None) for first in each.parts[:2])
+
+
+def places_used(function: Function) -> Iterator[Place]:
+    """The elements that a function reads or writes."""
+    for statement in function.statements():
+        for part in statement:
+            yield from places_in(part) if isinstance(part, Term) else ()
 
 
 def fold(function: Function) -> None:
@@ -78,7 +77,7 @@ def fold(function: Function) -> None:
     same: dict[str, Term] = {}
 
     def folded(value: Term) -> Term:
-        if value.op == "local":
+        if value.op is ops.LOCAL:
             return same.get(value.parts[0], value)
         return _simplified(_rebuilt(value, folded))
 
@@ -86,9 +85,9 @@ def fold(function: Function) -> None:
         for old in body:
             statement = _mapped(old, folded)
             match statement:
-                case Let(name, value) if value.op == "constant":
+                case Let(name, value) if value.op is ops.CONSTANT:
                     same[name] = value
-                case When(condition, inner) if condition.op == "constant":
+                case When(condition, inner) if condition.op is ops.CONSTANT:
                     yield from block(inner) if condition.parts[0] else ()
                 case When() | Repeat():
                     yield statement._replace(body=list(block(statement.body)))
@@ -157,7 +156,7 @@ class _Sweep:
                 kept.append(statement)
                 for value in read_by(statement):
                     self.found |= dict.fromkeys(places_in(value))
-                    self._locals |= {t.parts[0] for t in within(value) if t.op == "local"}
+                    self._locals |= {t.parts[0] for t in value.walk() if t.op is ops.LOCAL}
         return kept[::-1]
 
     def _is_read(self, place: Place) -> bool:
@@ -176,8 +175,8 @@ def merge(function: Function, group: Callable[[str], object], keeps: Callable[[s
         each.parts[0]
         for statement in function.statements()
         for value in read_by(statement)
-        for each in within(value)
-        if each.op == "local"
+        for each in value.walk()
+        if each.op is ops.LOCAL
     )
 
     def block(body: list[Statement]) -> list[Statement]:
@@ -186,7 +185,7 @@ def merge(function: Function, group: Callable[[str], object], keeps: Callable[[s
         for position, old in enumerate(body):
             room = _LARGEST_MERGED - sum(map(_size, read_by(old)))
             taken = {}
-            for each in (t for value in read_by(old) for t in within(value) if t.op == "local"):
+            for each in (t for value in read_by(old) for t in value.walk() if t.op is ops.LOCAL):
                 name = each.parts[0]
                 alike = not isinstance(old, Let) or group(name) == group(old.name)
                 if name in pending and alike and _size(pending[name]) - 1 <= room:
@@ -218,7 +217,7 @@ def _touches(value: Term, element: Term) -> bool:
 
 
 def _size(value: Term) -> int:
-    if value.op == "element":
+    if value.op is ops.ELEMENT:
         return 2
     inner = sum(_size(part) for part in value.parts if isinstance(part, Term))
     return inner + (not inner)
@@ -226,7 +225,7 @@ def _size(value: Term) -> int:
 
 def _substitution(values: dict[str, Term]) -> Callable[[Term], Term]:
     def substituted(value: Term) -> Term:
-        if value.op == "local":
+        if value.op is ops.LOCAL:
             return values.get(value.parts[0], value)
         return _rebuilt(value, substituted)
 
@@ -244,20 +243,18 @@ def _mapped(statement: Statement, change: Callable[[Term], Term]) -> Statement:
 
 def _simplified(value: Term) -> Term:
     op, parts = value.op, value.parts
-    numbers = [p.parts[0] if isinstance(p, Term) and p.op == "constant" else None for p in parts]
+    numbers = [p.number if isinstance(p, Term) else None for p in parts]
     kept: Term = value
-    if op == "select" and numbers[0] is not None:
+    if op is ops.SELECT and numbers[0] is not None:
         kept = parts[1 if numbers[0] else 2]
-    elif op == "finite" and numbers[0] is not None:
-        kept = term(math.isfinite(numbers[0]))
-    elif op in UFUNCS and op not in ("min", "max") and None not in numbers:
-        kept = term(compute(op, numbers))  # type: ignore[arg-type]
-    elif op in ("mul", "div") and numbers[1] == 1:
+    elif op.evaluate and op not in (ops.MIN, ops.MAX) and None not in numbers:
+        kept = term(op.evaluate(*numbers))
+    elif op in (ops.MUL, ops.DIV) and numbers[1] == 1:
         kept = parts[0]
-    elif op == "mul" and numbers[0] == 1:
+    elif op is ops.MUL and numbers[0] == 1:
         kept = parts[1]
-    elif op == "lt" and numbers[0] == math.inf:
+    elif op is ops.LT and numbers[0] == math.inf:
         kept = term(0.0)
-    elif (op, numbers[-1]) in (("min", math.inf), ("max", -math.inf)):
+    elif (op, numbers[-1]) in ((ops.MIN, math.inf), (ops.MAX, -math.inf)):
         kept = parts[0]
     return kept

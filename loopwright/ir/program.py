@@ -1,4 +1,4 @@
-"""A small imperative form, from which any target's code can be printed.
+"""A small imperative form, from which any target's code can be generated.
 
 All values are doubles, and a comparison gives 1 or 0. All that changes lives in named arrays, so
 functions take no arguments and a run's whole state is one block of memory.
@@ -12,6 +12,8 @@ from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any, NamedTuple, TypeAlias
 
+from loopwright.ir import ops
+
 _LONGEST_UNROLLED = 12
 
 GROWING = "delay_buffer"
@@ -21,82 +23,90 @@ Operand: TypeAlias = "Term | float"
 
 
 class Term:
-    """An expression. Beside the graph's operations, `op` may be one of these:
-
-    constant (value), local (name), counter (name), element (array, index),
-    dot (first element, first element, count).
-    """
+    """An expression: one of the operations in `ops`, with its operands or other parts."""
 
     __slots__ = ("op", "parts")
 
-    def __init__(self, op: str, *parts: Any) -> None:
+    def __init__(self, op: ops.Op[Any], *parts: Any) -> None:
         self.op = op
         self.parts = parts
 
+    def walk(self) -> Iterator[Term]:
+        """This term and all that are within it."""
+        pending = [self]
+        for each in pending:
+            pending += [part for part in each.parts if isinstance(part, Term)]
+        return iter(pending)
+
+    @property
+    def number(self) -> float | None:
+        """A constant's value, or None for any other term."""
+        return self.parts[0] if self.op is ops.CONSTANT else None
+
     def __add__(self, other: Operand) -> Term:
-        return apply("add", self, other)
+        return apply(ops.ADD, self, other)
 
     def __sub__(self, other: Operand) -> Term:
-        return apply("sub", self, other)
+        return apply(ops.SUB, self, other)
 
     def __mul__(self, other: Operand) -> Term:
-        return apply("mul", self, other)
+        return apply(ops.MUL, self, other)
 
     def __truediv__(self, other: Operand) -> Term:
-        return apply("div", self, other)
+        return apply(ops.DIV, self, other)
 
     def __neg__(self) -> Term:
-        return apply("neg", self)
+        return apply(ops.NEG, self)
 
     def __abs__(self) -> Term:
-        return apply("abs", self)
+        return apply(ops.ABS, self)
 
     def __invert__(self) -> Term:
-        return apply("eq", self, 0.0)
+        return apply(ops.EQ, self, 0.0)
 
     def __and__(self, other: Operand) -> Term:
         """Both of two truths, each of which is 0 or 1."""
-        return apply("mul", self, other)
+        return apply(ops.MUL, self, other)
 
     def __or__(self, other: Operand) -> Term:
-        return apply("max", self, other)
+        return apply(ops.MAX, self, other)
 
     def __lt__(self, other: Operand) -> Term:
-        return apply("lt", self, other)
+        return apply(ops.LT, self, other)
 
     def __le__(self, other: Operand) -> Term:
-        return apply("le", self, other)
+        return apply(ops.LE, self, other)
 
     def __gt__(self, other: Operand) -> Term:
-        return apply("lt", other, self)
+        return apply(ops.LT, other, self)
 
     def __ge__(self, other: Operand) -> Term:
-        return apply("le", other, self)
+        return apply(ops.LE, other, self)
 
 
 def term(value: Operand) -> Term:
     """A number or term as a term."""
-    return value if isinstance(value, Term) else Term("constant", float(value))
+    return value if isinstance(value, Term) else Term(ops.CONSTANT, float(value))
 
 
-def apply(op: str, *operands: Operand) -> Term:
+def apply(op: ops.Op[Any], *operands: Operand) -> Term:
     """One of the graph's operations. Here `min` and `max` pass on NaN only in the first operand."""
     return Term(op, *map(term, operands))
 
 
 def select(condition: Term, yes: Operand, no: Operand) -> Term:
     """One of two values. Both are computed."""
-    return apply("select", condition, yes, no)
+    return apply(ops.SELECT, condition, yes, no)
 
 
 def least(first: Operand, *others: Operand) -> Term:
     """The smallest."""
-    return reduce(lambda a, b: apply("min", a, b), others, term(first))
+    return reduce(lambda a, b: apply(ops.MIN, a, b), others, term(first))
 
 
 def greatest(first: Operand, *others: Operand) -> Term:
     """The largest."""
-    return reduce(lambda a, b: apply("max", a, b), others, term(first))
+    return reduce(lambda a, b: apply(ops.MAX, a, b), others, term(first))
 
 
 def shifted(index: Operand, by: Operand) -> Operand:
@@ -119,7 +129,7 @@ class Array:
     external: bool = False
 
     def __getitem__(self, index: Operand) -> Term:
-        return Term("element", self, term(index))
+        return Term(ops.ELEMENT, self, term(index))
 
     def extend(self, count: int = 1) -> int:
         """Make room for more elements, and give the index of the first."""
@@ -207,7 +217,7 @@ class Function:
         """Compute a value here, for use further on."""
         name = f"v{self.size}"
         self._add(Let(name, term(value)))
-        return Term("local", name)
+        return Term(ops.LOCAL, name)
 
     def store(self, element: Term, value: Operand) -> None:
         """Write to memory."""
@@ -223,6 +233,16 @@ class Function:
         """Return."""
         self._add(Return(status))
         self.returns = True
+
+    def leave_if(self, condition: Term, status: int = 0) -> None:
+        """Return if the condition holds."""
+        with self.when(condition):
+            self.leave(status)
+
+    def escape_if(self, condition: Term) -> None:
+        """Leave the `loop` that this is in, if the condition holds."""
+        with self.when(condition):
+            self.escape()
 
     def escape(self) -> None:
         """Leave the `loop` that this is in."""
@@ -268,7 +288,7 @@ class Function:
         outer = self._repeats
         self._repeats *= usually
         self._open.append(statement.body)
-        yield Term("counter", statement.counter)
+        yield Term(ops.COUNTER, statement.counter)
         self._open.pop()
         self._repeats = outer
 
@@ -292,6 +312,11 @@ class Program:
     arrays: list[Array] = field(default_factory=list)
     functions: list[Function] = field(default_factory=list)
 
+    @property
+    def size(self) -> int:
+        """Its number of statements."""
+        return sum(function.size for function in self.functions)
+
     def array(self, name: str, size: int = 0) -> Array:
         """Add an array to the run's memory."""
         self.arrays.append(Array(name, size))
@@ -300,6 +325,14 @@ class Program:
     def scalar(self, name: str) -> Term:
         """Add one number to the run's memory."""
         return self.array(name, 1)[0]
+
+    def scalars(self, names: str) -> list[Term]:
+        """Add a number for each word."""
+        return [self.scalar(name) for name in names.split()]
+
+    def arrays_of(self, size: int, names: str) -> list[Array]:
+        """Add an array for each word."""
+        return [self.array(name, size) for name in names.split()]
 
     def function(self, name: str, *, exported: bool = False, shared: bool = False) -> Function:
         """Add an empty function."""

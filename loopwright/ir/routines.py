@@ -10,33 +10,25 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from functools import reduce
 
-from loopwright.ir.graph import CONSTANT, VARYING
-from loopwright.ir.lowering import IN_MEMORY, Lowering
+from loopwright.ir import ops
+from loopwright.ir.lowering import Lowering
 from loopwright.ir.memory import Memory
 from loopwright.ir.program import Array, Function, Program, Term, term
 from loopwright.ir.system import System
-from loopwright.solvers.delay_buffer import DelayBuffer
 
 PIECE = 150
 
 Target = tuple[Term, int]
 """An element, and the node to write to it."""
 
-# The operands whose NaN or infinity always shows in the result.
-_CONTAGIOUS = {
-    **dict.fromkeys(("add", "sub", "mul"), (0, 1)),
-    **dict.fromkeys(("div", "neg", "abs", "sqrt", "sin", "cos", "hold", "signal"), (0,)),
-}
-_LEAVES = ("constant", "parameter", "period", "time", "input", "state", "cell", "local", "latch")
-
 
 class Routines:
     """Writes the functions that evaluate a system's nodes."""
 
     def __init__(
-        self, program: Program, system: System, memory: Memory, piece: int = PIECE
+        self, program: Program, system: System, memory: Memory, piece: int | None = None
     ) -> None:
-        self.piece = piece
+        self.piece = piece or PIECE
         self.program = program
         self.system = system
         self.memory = memory
@@ -44,7 +36,6 @@ class Routines:
         self.derived: dict[int, Term] = {}
         self.steady: dict[int, Term] = {}
         self.cells: dict[str, Array] = {}
-        self.delay_buffer = DelayBuffer(program, len(system.delayed)) if system.delayed else None
         self.lowering = Lowering(self)
         self.fixed_signals: set[int] = set()
         """The signals in use that do not vary. They are checked when the parameters change."""
@@ -54,23 +45,24 @@ class Routines:
         name: str,
         targets: Sequence[Target],
         *,
-        ticking: Collection[int] = (),
+        sampled: Collection[int] = (),
         within_step: bool = False,
     ) -> Function:
         """A function that stores each target, and notes in `fault` a signal that is not finite.
 
-        The holds in `ticking` take their new values; any other is read from memory. `within_step`
-        evaluates at the solver's stage, where a known jump looks as it did when the step began.
+        The holds that are being `sampled` take their new values; any other is read from memory.
+        `within_step` evaluates at the solver's stage, where a known jump looks as it did when the
+        step began.
         """
         nodes, levels = self.graph.nodes, self.graph.levels
 
         def computes(node: int) -> bool:
             op = nodes[node].op
-            if op == "hold":
-                return node in ticking
+            if op is ops.HOLD:
+                return node in sampled
             if within_step and node in self.steady:
                 return False
-            return levels[node] == VARYING and op not in _LEAVES
+            return levels[node] == ops.VARYING and op.arity != 0
 
         roots = [node for _, node in targets]
         cone = self.graph.cone(roots, computes)
@@ -84,16 +76,19 @@ class Routines:
         after it read those parts from memory.
         """
         graph, flows, steady = self.graph, self.system.flows, set[int]()
-        for node in graph.cone(roots, lambda node: graph.nodes[node].op not in ("hold", "anchor")):
-            if graph.nodes[node].op == "anchor":
+        for node in graph.cone(
+            roots, lambda node: graph.nodes[node].op not in (ops.HOLD, ops.ANCHOR)
+        ):
+            if graph.nodes[node].op is ops.ANCHOR:
                 steady.add(node)
             elif flows(node):
                 steady.update(each for each in graph.nodes[node].operands if not flows(each))
         homes = {
             node: self.memory.steady[self.memory.steady.extend()]
             for node in sorted(steady)
-            if graph.levels[node] == VARYING
-            and graph.nodes[node].op not in ("hold", *_LEAVES, *IN_MEMORY)
+            if graph.levels[node] == ops.VARYING
+            and (op := graph.nodes[node].op).arity != 0
+            and not (op is ops.HOLD or op.several)
         }
         function = self.write(
             name, [(home, node) for node, home in homes.items()], within_step=True
@@ -109,22 +104,22 @@ class Routines:
         order = [
             node
             for node in cone
-            if levels[node] > CONSTANT and nodes[node].op not in _LEAVES and node not in known
+            if levels[node] > ops.LITERAL and nodes[node].op.arity != 0 and node not in known
         ]
-        self.fixed_signals = {node for node in order if nodes[node].op == "signal"}
+        self.fixed_signals = {node for node in order if nodes[node].op is ops.SIGNAL}
         return _Writer(self, False).write(name, order, targets)
 
     def fixed(self, node: int) -> Term:
         """The value of a node that does not change during a run."""
-        op, _, detail = self.graph.nodes[node]
-        if op == "constant":
-            return term(detail)
+        op, _, payload = self.graph.nodes[node]
+        if op is ops.CONSTANT:
+            return term(payload)
         if node in self.memory.known:
             return term(self.memory.known[node])
-        if op == "parameter":
-            return self.memory.number(detail)
-        if op == "period":
-            return term(float(self.system.clocks[detail].period))
+        if op is ops.PARAMETER:
+            return self.memory.number(payload.start)
+        if op is ops.PERIOD:
+            return term(float(self.system.clocks[payload].period))
         if node not in self.derived:
             self.derived[node] = self.memory.derived[self.memory.derived.extend()]
         return self.derived[node]
@@ -185,9 +180,9 @@ class _Writer:
                         code, node, values, self._within_step
                     )
                 value = self._value(node)
-                if value.op == "local":
+                if value.op is ops.LOCAL:
                     code.nodes.setdefault(value.parts[0], node)
-                if graph.nodes[node].op in IN_MEMORY:
+                if graph.nodes[node].op.several:
                     self._spilled[node] = value
                 elif node in needed_later:
                     self._spilled[node] = memory.scratch[memory.scratch.extend()]
@@ -212,10 +207,10 @@ class _Writer:
         checked, shown = set[int](), set[int]()
         for node in reversed(order):
             op, operands, _ = self._graph.nodes[node]
-            if op == "signal" and node not in shown:
+            if op is ops.SIGNAL and node not in shown:
                 checked.add(node)
             if node in checked or node in shown:
-                shown.update(operands[k] for k in _CONTAGIOUS.get(op, ()))
+                shown.update(operands[: op.contagious])
         return checked
 
     def _value(self, node: int) -> Term:
@@ -224,20 +219,20 @@ class _Writer:
         if node in self._spilled:
             return self._spilled[node]
         memory = self._memory
-        if self._graph.levels[node] < VARYING:
+        if self._graph.levels[node] < ops.VARYING:
             return self._routines.fixed(node)
         if self._within_step and node in self._routines.steady:
             return self._routines.steady[node]
         if node in memory.state_index:
             states = memory.stage_state if self._within_step else memory.state
             return states[memory.state_index[node]]
-        if self._graph.nodes[node].op == "time":
+        if self._graph.nodes[node].op is ops.TIME:
             return memory.stage_time if self._within_step else memory.now
-        if self._graph.nodes[node].op == "cell":
-            name, index = self._graph.nodes[node].detail
+        if self._graph.nodes[node].op is ops.CELL:
+            name, index = self._graph.nodes[node].payload
             return self._routines.cells[name][index]
         return memory.homes[node]
 
     def _operands(self, node: int) -> tuple[int, ...]:
         op, operands, _ = self._graph.nodes[node]
-        return operands[:1] if op == "hold" else operands
+        return operands[:1] if op is ops.HOLD else operands

@@ -1,9 +1,11 @@
-"""The compiler's result: a dynamic system as one graph. Back ends and analyses read only this."""
+"""The compiler's result: a dynamic system as one graph. Solvers and analyses read only this."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -11,8 +13,29 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from loopwright.compiler.bind import Clock
-from loopwright.ir.graph import COMPARISONS, Graph
+from loopwright.ir import ops
+from loopwright.ir.graph import Graph
+
+
+class Clock(NamedTuple):
+    """A sample time: its sample hits are at offset + k·period."""
+
+    period: Fraction
+    offset: Fraction = Fraction(0)
+
+    def __str__(self) -> str:
+        offset = f" with offset {float(self.offset):g} s" if self.offset else ""
+        return f"period {float(self.period):g} s{offset}"
+
+    def scaled(self) -> tuple[float, float, float]:
+        """Period, offset and scale, with hit k at (k·period + offset) / scale.
+
+        One division of exact integers rounds correctly, so equal times are equal doubles.
+        """
+        scale = math.lcm(self.period.denominator, self.offset.denominator)
+        if scale * max(Fraction(1), self.period, self.offset) > 2**53:
+            scale = 1
+        return float(self.period * scale), float(self.offset * scale), float(scale)
 
 
 class State(NamedTuple):
@@ -27,9 +50,9 @@ class State(NamedTuple):
 
 
 class Delayed(NamedTuple):
-    """One scalar whose past is wanted. `key` is the (block, element) in the nodes that read it."""
+    """One scalar whose past is wanted. `key` is as in the nodes that read it."""
 
-    key: tuple[int, int]
+    key: ops.Element
     value: int
     lag: int
     """The delay, or the cursor of a delay line."""
@@ -106,6 +129,12 @@ class System:
             *(halt.node for halt in self.halts),
         ]
 
+    def nodes(self) -> list[int]:
+        """Every node that it names."""
+        states = (n for state in (*self.continuous, *self.discrete) for n in state if n is not None)
+        pasts = (n for each in (*self.delayed, *self.lines) for n in (each.value, each.lag))
+        return [*states, *pasts, *self.unsampled, *self.output_nodes, *self.latches.values()]
+
     @cached_property
     def _moving_states(self) -> set[int]:
         return {state.node for state in self.continuous if self.graph.number(state.change) != 0}
@@ -116,10 +145,13 @@ class System:
         for each in range(len(flowing), node + 1):
             op, operands, _ = nodes[each]
             moving = [operand for operand in operands if flowing[operand]]
-            if op in COMPARISONS and len(moving) == 1 and nodes[moving[0]].op == "time":
+            if op in ops.COMPARISONS and len(moving) == 1 and nodes[moving[0]].op is ops.TIME:
                 self.time_tests[each], moving = operands[operands[0] == moving[0]], []
-            source = op in ("time", "past", "cell", "local") or each in self._moving_states
-            flowing.append(source or (bool(moving) and op not in ("hold", "anchor")))
+            source = (
+                op in (ops.TIME, ops.DELAYED, ops.CELL, ops.LOOP_VARIABLE)
+                or each in self._moving_states
+            )
+            flowing.append(source or (bool(moving) and op not in (ops.HOLD, ops.ANCHOR)))
         return flowing[node]
 
     @cached_property
@@ -129,9 +161,7 @@ class System:
         What is recorded has no bearing on them, so a probe cannot change a result.
         """
         graph, tests = self.graph, self.time_tests
-        cone = graph.cone(
-            [*self.block_outputs, *self.unsampled], lambda node: graph.nodes[node].op != "hold"
-        )
+        cone = graph.between_hits([*self.block_outputs, *self.unsampled])
         return sorted({tests[node] for node in cone if not self.flows(node) and node in tests})
 
     def holds_for(self, parameters: NDArray[np.float64]) -> bool:

@@ -13,6 +13,7 @@ from loopwright.compiler.pipeline import Analysed, build_system
 from loopwright.design.metrics import Numbers
 from loopwright.errors import ModelError, Problem, quoted
 from loopwright.expressions.settings import Setting
+from loopwright.ir import ops
 from loopwright.ir.system import State
 from loopwright.linear.matrices import flow
 from loopwright.linear.model import LinearModel
@@ -26,6 +27,7 @@ from loopwright.linear.points import (
     state_limits,
 )
 from loopwright.linear.residuals import (
+    NO_BLOCK,
     Point,
     Residuals,
     frozen,
@@ -117,7 +119,7 @@ class _Linearisation:
         self._graph = graph = system.graph
 
         def added_to(scalar: Scalar) -> int:
-            return graph.node("input", (), (leaving[scalar].block, scalar.element))
+            return graph.node(ops.INPUT, (), ops.Element(leaving[scalar].block, scalar.element))
 
         self._inputs = [added_to(scalar) for scalar in inputs.values()]
         if len(set(self._inputs)) < len(inputs):
@@ -147,17 +149,19 @@ class _Linearisation:
         stepped, limiter = {state.node for state in system.discrete}, ZeroCrossings(system)
         states = [state for state in moving_states(system) if state.node in path]
         flowing = sum(state.node not in stepped for state in states)
-        names = state_names(system, [graph.nodes[state.node].detail for state in states])
+        names = state_names(system, [graph.nodes[state.node].payload for state in states])
         at = [self._point.values[key_of(system, state.node)] for state in states]
         changes = [s.change if s.node in stepped else limiter.limited(s) for s in states]
         variables = {state.node: variable(graph, k) for k, state in enumerate(states)}
         for line in system.lines:
-            if (oldest := graph.node("line", (line.lag,), line.key)) in path:
+            if (oldest := graph.node(ops.DELAY_LINE, (line.lag,), line.key)) in path:
                 first, length = len(names), line.line_length
                 variables[oldest] = variable(graph, first)
                 changes += [*(variable(graph, first + k) for k in range(1, length)), line.value]
-                at += [self._point.values["line", line.key, age] for age in range(length)]
-                stem = f"{system.places[line.key[0]].path}[{line.key[1]}]".removesuffix("[0]")
+                at += [self._point.values[ops.DELAY_LINE, line.key, age] for age in range(length)]
+                stem = f"{system.places[line.key.block].path}[{line.key.number}]".removesuffix(
+                    "[0]"
+                )
                 names += [f"{stem}(-{length - age})" for age in range(length)]
         count = len(names)
         variables |= {node: variable(graph, count + k) for k, node in enumerate(self._inputs)}
@@ -214,16 +218,21 @@ class _Linearisation:
     def _at_limits(self, states: list[State], at: list[float]) -> list[Problem]:
         lower, upper = state_limits(self._analysed, states, len(states))
         stuck = np.flatnonzero((lower >= at) | (upper <= at))
-        places = (self._system.places[self._graph.nodes[states[k].node].detail[0]] for k in stuck)
+        places = (
+            self._system.places[self._graph.nodes[states[k].node].payload.block] for k in stuck
+        )
         return [Problem(_AT_LIMIT, file, path) for path, file in places]
 
     def _fixed(self, roots: list[int]) -> dict[int, int]:
         """What lies off the path keeps its value at the point."""
         graph, known = self._graph, self._point.values
-        values = {graph.node("time"): self._point.time}
+        values = {graph.node(ops.TIME): self._point.time}
         for node in graph.cone(roots):
-            op, _, detail = graph.nodes[node]
-            if op in ("state", "past", "line", "input") and detail[0] != "variable":
+            op, _, payload = graph.nodes[node]
+            if (
+                op in (ops.STATE, ops.DELAYED, ops.DELAY_LINE, ops.INPUT)
+                and payload.block != NO_BLOCK
+            ):
                 values[node] = known.get(key_of(self._system, node), 0.0)
         held = held_outputs(self._analysed).items()
         values |= {n: known[key] for key, n in held if n not in self._path and key in known}

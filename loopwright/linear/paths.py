@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable
 
-from loopwright.compiler.bind import Clock
 from loopwright.errors import ModelError
-from loopwright.ir.system import System
+from loopwright.ir import ops
+from loopwright.ir.system import Clock, System
 from loopwright.linear.points import moving_states
 
 _LONGEST_LINE = 500
@@ -24,10 +24,10 @@ def between(system: System, sources: Iterable[int], sinks: Iterable[int]) -> set
     upstream = list(dict.fromkeys(sinks))
     seen = set(upstream)
     for node in upstream:
-        op, needs, detail = nodes[node]
-        if op in ("past", "line"):
-            needs = (delayed[detail[:2]],)
-        for need in (later[node],) if node in later else needs[:1] if op == "hold" else needs:
+        op, needs, payload = nodes[node]
+        if op in (ops.DELAYED, ops.DELAY_LINE):
+            needs = (delayed[payload[:2]],)
+        for need in (later[node],) if node in later else needs[:1] if op is ops.HOLD else needs:
             feeds[need].append(node)
             if need not in seen:
                 seen.add(need)
@@ -46,15 +46,15 @@ def clock_of(system: System, path: set[int]) -> Clock | None:
     clocks: dict[Clock, int] = {}
     lengths = {line.key: line.line_length for line in system.lines}
     for node in sorted(path):
-        op, _, detail = system.graph.nodes[node]
-        if op == "hold":
-            clocks.setdefault(system.clocks[detail], detail)
-        elif op == "past" or (op == "line" and lengths[detail] > _LONGEST_LINE):
-            block, file = system.places[detail[0]]
+        op, _, payload = system.graph.nodes[node]
+        if op is ops.HOLD:
+            clocks.setdefault(system.clocks[payload], payload)
+        elif op is ops.DELAYED or (op is ops.DELAY_LINE and lengths[payload] > _LONGEST_LINE):
+            block, file = system.places[payload.block]
             reason = (
                 "a dead time has no linear model of finite order; put a Padé approximation in its "
                 "place as a TransferFunction, or use a SampleDelay"
-                if op == "past"
+                if op is ops.DELAYED
                 else f"a linear model holds delays of up to {_LONGEST_LINE} samples"
             )
             raise ModelError(reason, file=file, block=block)

@@ -18,6 +18,7 @@ from loopwright.compiler.timing import evaluate_timing
 from loopwright.design.metrics import Numbers
 from loopwright.errors import ModelError, Problem, placed, refuse
 from loopwright.expressions.settings import Setting, plain, seconds
+from loopwright.ir import ops
 from loopwright.ir.system import Port, State, System
 from loopwright.linear.residuals import Point, key_of, state_names
 from loopwright.linear.wires import Scalar
@@ -55,7 +56,7 @@ def moving_states(system: System) -> list[State]:
     graph = system.graph
     return [
         *(state for state in system.continuous if graph.number(state.change) != 0),
-        *(state for state in system.discrete if graph.nodes[state.node].detail[1] >= 0),
+        *(state for state in system.discrete if graph.nodes[state.node].payload.number >= 0),
     ]
 
 
@@ -82,9 +83,13 @@ def watched(analysed: Analysed, system: System, wires: Iterable[Scalar]) -> dict
     leaves = [
         *(state.node for state in states),
         *(node for port in system.inputs for node in port.nodes),
-        *(node for node in sorted(live) if graph.nodes[node].op in ("past", "line")),
+        *(node for node in sorted(live) if graph.nodes[node].op in (ops.DELAYED, ops.DELAY_LINE)),
     ]
-    first_order = (n for n in leaves if graph.nodes[n].op != "past" or not graph.nodes[n].detail[2])
+    first_order = (
+        n
+        for n in leaves
+        if graph.nodes[n].op is not ops.DELAYED or not graph.nodes[n].payload.order
+    )
     found |= {key_of(system, node): node for node in first_order}
     found |= {key_of(system, latch): node for latch, node in system.latches.items()}
     return found | {key: node for key, node in held_outputs(analysed).items() if node in live}
@@ -130,7 +135,8 @@ def point_at(
         ring = run._workspace["lines"][starts[line.key] :][: line.line_length]
         oldest_first = np.roll(ring, -int(values[key_of(system, line.lag)]))
         values |= {
-            ("line", line.key, age): value for age, value in enumerate(oldest_first.tolist())
+            (ops.DELAY_LINE, line.key, age): value
+            for age, value in enumerate(oldest_first.tolist())
         }
     return Point(run.time, values)
 
@@ -138,7 +144,7 @@ def point_at(
 def describe(system: System, point: Point) -> OperatingPoint:
     """A point as the public sees it."""
     graph, states = system.graph, moving_states(system)
-    names = state_names(system, [graph.nodes[state.node].detail for state in states])
+    names = state_names(system, [graph.nodes[state.node].payload for state in states])
     inputs = [column for channel in channels_of(system.inputs) for column in channel.columns]
     outputs = [column for channel in channels_of(system.outputs) for column in channel.columns]
     fed = [node for port in system.inputs for node in port.nodes]

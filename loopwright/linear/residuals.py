@@ -1,4 +1,4 @@
-"""A system at one instant, as a function of chosen variables."""
+"""A system at one instant, as residuals that are functions of chosen variables."""
 
 from __future__ import annotations
 
@@ -11,12 +11,16 @@ import numpy as np
 from loopwright.compiler.pipeline import Analysed
 from loopwright.compiler.timing import evaluate_timing
 from loopwright.design.metrics import Numbers
+from loopwright.ir import ops
 from loopwright.ir.derivatives import jacobian
 from loopwright.ir.graph import Graph
 from loopwright.ir.system import Port, System
 from loopwright.simulation.build import Build
 from loopwright.simulation.engine import Engine, Workspace
 from loopwright.simulation.host import Host
+
+NO_BLOCK = -1
+"""What a variable belongs to."""
 
 
 class Point(NamedTuple):
@@ -28,16 +32,16 @@ class Point(NamedTuple):
 
 def key_of(system: System, node: int) -> Hashable:
     """The name of a state, an input, a delayed value or the start of an algebraic loop."""
-    op, _, detail = system.graph.nodes[node]
-    if op == "latch":
+    op, _, payload = system.graph.nodes[node]
+    if op is ops.LATCH:
         loop = next(loop for loop in system.graph.loops if node in loop.starts)
         return op, frozenset(system.places[b].path for b in loop.blocks), loop.starts.index(node)
-    return op, detail[:2]
+    return op, payload[:2]
 
 
 def variable(graph: Graph, number: int) -> int:
-    """The node for one of a static function's variables."""
-    return graph.node("input", (), ("variable", number))
+    """The node for one of the variables of `Residuals`."""
+    return graph.node(ops.INPUT, (), ops.Element(NO_BLOCK, number))
 
 
 def unchecked(graph: Graph, roots: Sequence[int], new: dict[int, int], held: bool) -> list[int]:
@@ -45,9 +49,9 @@ def unchecked(graph: Graph, roots: Sequence[int], new: dict[int, int], held: boo
 
     def rule(node: int, operands: tuple[int, ...]) -> int | None:
         op = graph.nodes[node].op
-        if op == "hold" and held:
-            return graph.node("anchor", operands[:1])
-        return operands[0] if op in ("hold", "signal") else None
+        if op is ops.HOLD and held:
+            return graph.node(ops.ANCHOR, operands[:1])
+        return operands[0] if op in (ops.HOLD, ops.SIGNAL) else None
 
     return graph.rewrite(roots, new, rule)
 
@@ -105,11 +109,11 @@ class Residuals:
         return workspace["outputs"][: self._count].copy(), matrix
 
 
-def state_names(system: System, details: Sequence[tuple[int, int]]) -> list[str]:
+def state_names(system: System, payloads: Sequence[tuple[int, int]]) -> list[str]:
     """A block's path, with an index if it has several states."""
     states = (*system.continuous, *system.discrete)
-    several = {block for s in states for block, k in [system.graph.nodes[s.node].detail] if k > 0}
-    return [system.places[b].path + f"[{k}]" * (b in several) for b, k in details]
+    several = {block for s in states for block, k in [system.graph.nodes[s.node].payload] if k > 0}
+    return [system.places[b].path + f"[{k}]" * (b in several) for b, k in payloads]
 
 
 def frozen(graph: Graph, values: Mapping[int, float]) -> dict[int, int]:

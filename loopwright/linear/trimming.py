@@ -12,6 +12,7 @@ from loopwright.design.metrics import Numbers
 from loopwright.design.plan import number
 from loopwright.errors import ModelError, RunError, quoted, suggestion
 from loopwright.expressions.settings import Setting
+from loopwright.ir import ops
 from loopwright.linear.points import (
     OperatingPoint,
     analysed_of,
@@ -67,7 +68,7 @@ def equilibrium(
     graph, states, nodes = system.graph, moving_states(system), watched(analysed, system, wires)
     leaves = {n: k for k, n in nodes.items() if _is_leaf(graph.nodes[n].op, k)}
     delays = {each.key: each.value for each in (*system.delayed, *system.lines)}
-    pasts = [node for node in leaves if graph.nodes[node].op in ("past", "line")]
+    pasts = [node for node in leaves if graph.nodes[node].op in (ops.DELAYED, ops.DELAY_LINE)]
     free = [
         n
         for port in system.inputs
@@ -78,13 +79,13 @@ def equilibrium(
 
     stepped = {state.node for state in system.discrete}
     residuals = [
-        *(graph.make("sub", s.change, s.node) if s.node in stepped else s.change for s in states),
-        *(graph.make("sub", delays[graph.nodes[node].detail[:2]], node) for node in pasts),
-        *(graph.make("sub", wire.node(analysed), value) for wire, value in wanted.items()),
+        *(graph.make(ops.SUB, s.change, s.node) if s.node in stepped else s.change for s in states),
+        *(graph.make(ops.SUB, delays[graph.nodes[node].payload[:2]], node) for node in pasts),
+        *(graph.make(ops.SUB, wire.node(analysed), value) for wire, value in wanted.items()),
     ]
-    owners = [graph.nodes[node].detail[0] for node in (*(s.node for s in states), *pasts)]
+    owners = [graph.nodes[node].payload.block for node in (*(s.node for s in states), *pasts)]
     new = frozen(graph, {node: start.values[key] for node, key in leaves.items()})
-    new |= frozen(graph, {graph.node("time"): start.time})
+    new |= frozen(graph, {graph.node(ops.TIME): start.time})
     new |= {node: variable(graph, k) for k, node in enumerate(unknowns)}
     roots = unchecked(graph, [*residuals, *nodes.values()], new, held=False)
     evaluate = Residuals(analysed, system, start, len(unknowns), roots, roots[: len(residuals)])
@@ -114,13 +115,13 @@ def equilibrium(
         raise RunError(message, file=file, block=path)
     values = dict(zip(nodes, evaluate(found)[0][len(residuals) :].tolist(), strict=True))
     for line in system.lines:
-        level = values.get(("line", line.key), 0.0)
-        values |= {("line", line.key, age): level for age in range(line.line_length)}
+        level = values.get((ops.DELAY_LINE, line.key), 0.0)
+        values |= {(ops.DELAY_LINE, line.key, age): level for age in range(line.line_length)}
     return Point(start.time, values)
 
 
-def _is_leaf(op: str, key: Any) -> bool:
-    return op in ("state", "input", "past", "line") and key[0] == op
+def _is_leaf(op: ops.Op[Any], key: Any) -> bool:
+    return op in (ops.STATE, ops.INPUT, ops.DELAYED, ops.DELAY_LINE) and key[0] == op
 
 
 def _targets(analysed: Analysed, targets: Mapping[str, Any]) -> dict[Scalar, float]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +12,11 @@ from loopwright.compiler.pipeline import Analysed
 from loopwright.compiler.trace_diagram import selected
 from loopwright.design.metrics import Numbers
 from loopwright.errors import ModelError, Problem
+from loopwright.ir import ops
 from loopwright.ir.derivatives import gradients
-from loopwright.ir.graph import COMPARISONS
 from loopwright.ir.system import System
 from loopwright.linear.residuals import variable
 
-_SWITCHING = (*COMPARISONS, "select", "min", "max", "abs", "sign", "search", "gather")
-_STEPPED = ("floor", "ceil", "rint", "trunc")
 _FLAT = (
     "passes no small change at this point, as inside a dead-zone or in saturation, so the model "
     "has no path through it"
@@ -51,7 +50,7 @@ class Warnings:
         self._place = {node: k for k, node in enumerate(sorted(nodes))}
         seeds = {variable(graph, k): {0: graph.constant(x)} for k, x in enumerate(self._direction)}
         values = [new[node] for node in self._place]
-        slopes = [each.get(0, graph.constant(0)) for each in gradients(graph, values, seeds.get)]
+        slopes = [each.get(0, graph.constant(0)) for each in gradients(graph, values, seeds)]
         self.roots = [*values, *slopes]
         """The nodes that `notes` needs the values of."""
 
@@ -63,11 +62,11 @@ class Warnings:
                 path, file = self._system.places[graph.owners[node]]
                 raise ModelError("has no finite slope at this point", file=file, block=path)
         slopes, broken = here[1], self._broken(evaluate, at, here)
-        ops: dict[int, set[str]] = {}
+        used: dict[int, set[ops.Op[Any]]] = {}
         for node in self._path:
-            ops.setdefault(graph.owners[node], set()).add(graph.nodes[node].op)
+            used.setdefault(graph.owners[node], set()).add(graph.nodes[node].op)
         events = {s.node for s in self._system.continuous if graph.number(s.change) == 0}
-        remembering = {graph.nodes[node].detail[0] for node in events & self._path}
+        remembering = {graph.nodes[node].payload.block for node in events & self._path}
         for block, results in self._results.items():
             inputs = [self._place[node] for node in self._inputs[block]]
             ports = [[self._place[node] for node in vector] for vector in results]
@@ -75,12 +74,14 @@ class Warnings:
                 not (slopes[port].all() if len(port) == len(inputs) else slopes[port].any())
                 for port in ports
             )
-            switches = not ops.get(block, set()).isdisjoint((*_SWITCHING, *_STEPPED))
+            switches = any(
+                op.switch or op in (ops.SELECT, ops.GATHER) for op in used.get(block, ())
+            )
             findings = {
                 _CORNER: any(broken[port].any() for port in ports) and not broken[inputs].any(),
                 _FLAT: flat and switches and slopes[inputs].any(),
                 _MEMORY: block in remembering,
-                _OPAQUE: "call" in ops.get(block, ()),
+                _OPAQUE: ops.CALL in used.get(block, ()),
             }
             path, file = self._system.places[block]
             yield from [Problem(text, file, path) for text, met in findings.items() if met][:1]

@@ -14,6 +14,7 @@ from loopwright.compiler.link import link
 from loopwright.compiler.pipeline import Analysed
 from loopwright.compiler.trace_diagram import trace
 from loopwright.errors import ModelError, Problem, quoted, refuse, suggestion
+from loopwright.ir import ops
 from loopwright.model.block import Block
 from loopwright.model.structural import Outport, Scope
 
@@ -76,7 +77,7 @@ class _Tap(Block):
         opened: ClassVar[frozenset[int]]
 
     def output(self, u: Any) -> Any:
-        added = u.tape.leaves("input", [(u.tape.owner, k) for k in range(len(u))])
+        added = u.tape.leaves(ops.INPUT, [u.tape.element(k) for k in range(len(u))])
         return np.stack([added[k] if k in self.opened else u[k] + added[k] for k in range(len(u))])
 
 

@@ -14,13 +14,14 @@ from loopwright.expressions.settings import Setting
 from loopwright.model.block import Block
 from loopwright.model.structural import Subsystem
 from loopwright.model.wire import check_block_name
+from loopwright.solvers import registry
 
 
 @dataclass(kw_only=True)
 class Simulation:
     """How a diagram is run. Times are in seconds, and may be expressions."""
 
-    SOLVERS: ClassVar[tuple[str, ...]] = ("dopri5", "radau", "bdf", "lsoda", "rk4", "heun", "euler")
+    SOLVERS: ClassVar[tuple[str, ...]] = tuple(registry.SOLVERS)
 
     stop: Setting | None = None
     solver: str | None = None

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from loopwright.ir import ops
 from loopwright.ir.graph import Graph
 
 
@@ -38,7 +39,7 @@ def plan_batches(
         found = {latest[operand] for operand in operands if operand in latest}
         last = max((round_ for round_, _ in found), default=0)
         clocks = {clock for round_, clock in found if round_ == last}
-        if op == "hold":
+        if op is ops.HOLD:
             clock = clock_of[block]
             last += bool(clocks - {clock})
             latest[node] = last, clock
@@ -47,8 +48,8 @@ def plan_batches(
             latest[node] = last, clocks.pop() if len(clocks) == 1 else None
 
     def held_inputs(roots: Iterable[int], own: frozenset[int]) -> set[int]:
-        cone = graph.cone(roots, lambda node: node in own or graph.nodes[node].op != "hold")
-        return {node for node in cone if graph.nodes[node].op == "hold" and node not in own}
+        cone = graph.cone(roots, lambda node: node in own or graph.nodes[node].op is not ops.HOLD)
+        return {node for node in cone if graph.nodes[node].op is ops.HOLD and node not in own}
 
     ordered = [Batch(clock, frozenset(holds)) for (_, clock), holds in sorted(batches.items())]
     kept |= held_inputs(read, frozenset())

@@ -1,33 +1,38 @@
-"""What happens at an instant, and when the next one is."""
+"""What the blocks do at a sample hit or any other instant, and when the next one is."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
 
-from loopwright.ir.graph import VARYING
+from loopwright.ir import ops
 from loopwright.ir.memory import RECORD_CLOCK, SAME_INSTANT, Status
-from loopwright.ir.program import Function, Operand, Term, apply, least, shifted, term
+from loopwright.ir.program import Function, Term, apply, least, term
 from loopwright.ir.routines import Routines, Target
 from loopwright.schedule.batches import plan_batches
+from loopwright.schedule.clocks import Clocks
+from loopwright.solvers.delay_buffer import DelayBuffer
 from loopwright.solvers.resets import write_settle
 
 
 class SampleHits:
     """`evaluate` computes an instant's outputs, and `update` then commits it."""
 
-    def __init__(self, routines: Routines, read_by_solver: list[int]) -> None:
+    def __init__(
+        self, routines: Routines, clocks: Clocks, buffer: DelayBuffer | None, variable: bool
+    ) -> None:
+        self._clocks, self._buffer, self._variable = clocks, buffer, variable
         self._routines, self._program = routines, routines.program
         self._memory, self._system = memory, system = routines.memory, routines.system
         jumps = [(memory.jumps[k], node) for k, node in enumerate(system.jumps)]
-        self._fixed_jumps = [jump for jump in jumps if system.graph.levels[jump[1]] < VARYING]
-        moving_jumps = [jump for jump in jumps if system.graph.levels[jump[1]] == VARYING]
+        self._fixed_jumps = [jump for jump in jumps if system.graph.levels[jump[1]] < ops.VARYING]
+        moving_jumps = [jump for jump in jumps if system.graph.levels[jump[1]] == ops.VARYING]
         read = [
             *system.output_nodes,
             *system.unsampled,
             *system.latches.values(),
             *system.jumps,
-            *read_by_solver,
+            *(system.shown if variable else ()),
         ]
         stored = [
             *(state.change for state in system.discrete),
@@ -54,41 +59,33 @@ class SampleHits:
         found = [term(0.0), term(0.0)]
         for k, halt in enumerate(self._system.halts):
             found[halt.fails] = code.let(
-                found[halt.fails] | apply("ne", self._memory.halts[k], 0.0)
+                found[halt.fails] | apply(ops.NE, self._memory.halts[k], 0.0)
             )
         return found[0], found[1]
 
-    def tick(self, code: Function, clock: Operand) -> None:
-        """Move a clock on to its next tick."""
-        memory = self._memory
-        ticks = code.let(memory.ticks[clock] + 1.0)
-        code.store(memory.ticks[clock], ticks)
-        numerator = ticks * memory.period[clock] + memory.offset[clock]
-        code.store(memory.next_hit[clock], numerator / memory.scale[clock])
-
-    def choose_next(self, code: Function, variable: bool) -> None:
+    def choose_next(self, code: Function) -> None:
         """Set `next_instant`. A variable step's rows lie within it, and so are no instants."""
-        memory, delay_buffer = self._memory, self._routines.delay_buffer
+        memory, buffer = self._memory, self._buffer
         soonest = memory.next_instant
-        self._find_soonest_tick(code, RECORD_CLOCK + 1 if variable else 0)
+        self._clocks.find_soonest(code, RECORD_CLOCK + 1 if self._variable else 0)
         other, horizon = memory.cut, code.let(memory.now * (1 + SAME_INSTANT))
-        if memory.jumps.size or delay_buffer is not None:
+        if memory.jumps.size or buffer is not None:
             code.call(self._find_jumps)
-            every_time = bool(self._find_jumps.body) or delay_buffer is not None
+            every_time = bool(self._find_jumps.body) or buffer is not None
             with code.when(term(1.0) if every_time else memory.next_jump <= horizon):
                 code.store(memory.next_jump, math.inf)
                 for k in code.each(memory.jumps.size):
                     with code.when(memory.jumps[k] > horizon):
                         code.store(memory.next_jump, least(memory.next_jump, memory.jumps[k]))
-            if delay_buffer is not None:
-                delay_buffer.lower_to_next_jump(code, memory.next_jump, horizon)
-                if not variable:
+            if buffer is not None:
+                buffer.lower_to_next_jump(code, memory.next_jump, horizon)
+                if not self._variable:
                     code.store(
                         memory.next_jump,
-                        least(memory.next_jump, memory.now + delay_buffer.shortest),
+                        least(memory.next_jump, memory.now + buffer.shortest),
                     )
             other = code.let(least(memory.cut, memory.next_jump))
-        # A tick's time is exact, so it stands for whatever is the same instant.
+        # A sample hit's time is exact, so it stands for whatever is the same instant.
         with code.when(other * (1 + SAME_INSTANT) < soonest):
             code.store(soonest, other)
 
@@ -113,42 +110,17 @@ class SampleHits:
                     memory.lines[k + memory.line_starts[line.key]], routines.fixed(line.before)
                 )
 
-        delay_buffer = routines.delay_buffer
-        delays = [
-            (delay_buffer.delays[k], each.lag)
-            for k, each in enumerate(system.delayed)
-            if delay_buffer
-        ]
+        buffer = self._buffer
+        delays = [(buffer.delays[k], each.lag) for k, each in enumerate(system.delayed) if buffer]
         derive = routines.write_prepare("derive", self._fixed_jumps + delays)
         code = self._program.function("prepare", exported=True)
         code.store(memory.fault, 0.0)
         code.store(memory.next_jump, -math.inf)
         code.call(derive)
-        if delay_buffer is not None:
-            delay_buffer.prepare(code)
-        with code.when(memory.fault):
-            code.leave(Status.FAULT_IN_PARAMETERS)
+        if buffer is not None:
+            buffer.prepare(code)
+        code.leave_if(memory.fault, Status.FAULT_IN_PARAMETERS)
         return start, code
-
-    def _find_due(self, code: Function) -> None:
-        memory = self._memory
-        horizon = code.let(memory.now * (1 + SAME_INSTANT))
-        for k in code.each(memory.due.size):
-            code.store(memory.due[k], memory.next_hit[k] <= horizon)
-
-    def _is_due(self, clock: int) -> Term:
-        return self._memory.due[clock]
-
-    def _move_clocks(self, code: Function) -> None:
-        for each in code.each(self._memory.due.size):
-            with code.when(self._memory.due[each]):
-                self.tick(code, each)
-
-    def _find_soonest_tick(self, code: Function, first: int) -> None:
-        memory, soonest = self._memory, self._memory.next_instant
-        code.store(soonest, memory.stop)
-        for clock in code.each(memory.due.size - first):
-            code.store(soonest, least(soonest, memory.next_hit[shifted(clock, first)]))
 
     def _sample(self) -> Function:
         """Find the clocks that are due, and compute their blocks' outputs and next states."""
@@ -157,12 +129,15 @@ class SampleHits:
         for number, (clock, holds) in enumerate(self._plan.batches):
             targets = [(memory.homes[hold], hold) for hold in sorted(holds & kept)]
             batches.append(
-                (self._is_due(clock), self._routines.write(f"tick{number}", targets, ticking=holds))
+                (
+                    self._clocks.is_due(clock),
+                    self._routines.write(f"hit{number}", targets, sampled=holds),
+                )
             )
-        ticks = self._routines.in_sequence("ticks", batches)
+        hits = self._routines.in_sequence("hits", batches)
         code = self._program.function("sample")
-        self._find_due(code)
-        code.call(ticks)
+        self._clocks.find_due(code)
+        code.call(hits)
         return code
 
     def _update(self) -> Function:
@@ -170,19 +145,19 @@ class SampleHits:
         memory, system, routines = self._memory, self._system, self._routines
         by_clock: dict[int, list[Target]] = defaultdict(list)
         for k, state in enumerate(system.discrete):
-            clock = memory.clock_of[system.graph.nodes[state.change].detail]
+            clock = memory.clock_of[system.graph.nodes[state.change].payload]
             by_clock[clock].append((memory.discrete[k], state.change))
         commits: list[tuple[Term | None, Function]] = [
-            (self._is_due(clock), routines.write(f"commit{clock}", targets))
+            (self._clocks.is_due(clock), routines.write(f"commit{clock}", targets))
             for clock, targets in by_clock.items()
         ]
         latch = routines.write("latch", [(memory.homes[a], b) for a, b in system.latches.items()])
         commit, code = routines.in_sequence("commit", commits), self._program.function("update")
         code.call(latch)
         for line in system.lines:
-            with code.when(self._is_due(memory.clock_of[line.key[0]])):
+            with code.when(self._clocks.is_due(memory.clock_of[line.key.block])):
                 place = memory.homes[line.lag] + memory.line_starts[line.key]
                 code.store(memory.lines[place], memory.homes[line.value])
         code.call(commit)
-        self._move_clocks(code)
+        self._clocks.move_on(code)
         return code

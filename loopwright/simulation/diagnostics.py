@@ -7,17 +7,13 @@ memory that it left, and the earliest such signal names its block.
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from loopwright.compiler.link import chain_of
 from loopwright.errors import Problem, RunError
-from loopwright.ir.graph import UFUNCS
+from loopwright.ir import ops
 from loopwright.ir.memory import SAME_INSTANT, Status
 from loopwright.ir.program import Term
 from loopwright.simulation.build import Build
 from loopwright.simulation.engine import Workspace
-
-_STIFF_STEPS = 2000
 
 
 def diagnose(workspace: Workspace, build: Build, status: Status) -> RunError:
@@ -46,30 +42,13 @@ def diagnose(workspace: Workspace, build: Build, status: Status) -> RunError:
 
 
 def remarks(workspace: Workspace, build: Build) -> Iterator[tuple[object, Problem]]:
-    """What a variable step has met so far, each with a key that tells it from the others."""
-    form, places = build.engine.schedule.form, build.engine.system.places
-    if form is None:
-        return
-    if workspace.get("stiff_steps") > _STIFF_STEPS:
-        message = (
-            f"the model is stiff: near t = {workspace.get('now'):.4g} s, stability alone "
-            f'holds dopri5 to steps of {workspace.get("step"):.2g} s; try solver = "radau"'
-        )
-        yield "stiff", Problem(message, build.flat.file, key="simulation.solver")
-    messages = {
-        "slid_at": "the state slides along its switch from t = {:.6g} s; while it does, signals "
-        "that it feeds show their mean",
-        "chattered_at": "its switching has no end from t = {:.6g} s, so it is followed in fixed "
-        f"steps of {workspace.get('short_step'):.2g} s, and only as closely as those allow",
-    }
-    for name, message in messages.items():
-        met = np.flatnonzero(workspace[name] < math.inf)
-        for crossing in met[np.argsort(-workspace[name][met], kind="stable")]:
-            path, file = places[form.crossings[crossing].block]
-            yield (
-                (name, path if name == "slid_at" else None),
-                Problem(message.format(workspace[name][crossing]), file, path),
-            )
+    """What the solver has met so far, each with a key that tells it from the others."""
+    for key, block, message in build.engine.schedule.stepper.notes(workspace):
+        if block is None:
+            yield key, Problem(message, build.flat.file, key="simulation.solver")
+        else:
+            path, file = build.engine.system.places[block]
+            yield key, Problem(message, file, path)
 
 
 class _Replay:
@@ -82,37 +61,32 @@ class _Replay:
     def first_fault(self, at: str) -> tuple[int | None, str]:
         graph, states = self._graph, self._memory.state_index
         values = graph.evaluate(self._roots(), self._workspace["parameters"], self._stored)
-        watched = [node for node in sorted(values) if graph.nodes[node].op in ("signal", "state")]
+        watched = [
+            node for node in sorted(values) if graph.nodes[node].op in (ops.SIGNAL, ops.STATE)
+        ]
         faulty = [node for node in watched if not math.isfinite(values[node])]
         if not faulty:
             return None, f"a signal is no longer finite {at}"
         # A state that has overflowed is the cause of all else that has.
         node = min(faulty, key=lambda node: node not in states)
         source = graph.nodes[graph.plain(node)]
-        if source.op == "result" and (whole := graph.nodes[source.operands[0]]).op == "solve":
+        if source.op is ops.RESULT and (whole := graph.nodes[source.operands[0]]).op is ops.SOLVE:
             chain = chain_of(
-                [self._system.places[b].path for b in graph.loops[whole.detail].blocks]
+                [self._system.places[b].path for b in graph.loops[whole.payload].blocks]
             )
             return graph.owners[node], f"no solution was found for the algebraic loop {chain} {at}"
         kind = "NaN" if math.isnan(values[node]) else "infinite"
         return graph.owners[node], f"its {'state' if node in states else 'result'} is {kind} {at}"
 
     def _roots(self) -> list[int]:
-        system, form = self._system, self._workspace.engine.schedule.form
+        system = self._system
         if self._status is Status.FAULT_IN_PARAMETERS:
             return list(self._routines.fixed_signals)
         states = [state.node for state in system.continuous]
-        if self._in_step and form is not None:
-            roots = [
-                *states,
-                *form.slopes,
-                *form.outputs,
-                *(n for n in form.resets if n is not None),
-            ]
-        elif self._in_step:
-            roots = [*states, *system.unsampled]
+        if self._in_step:
+            roots = [*states, *self._workspace.engine.schedule.stepper.evaluated]
         else:
-            roots = [node for node in self._memory.homes if self._ticks(node)]
+            roots = [node for node in self._memory.homes if self._is_due(node)]
             roots += [
                 *system.output_nodes,
                 *system.latches.values(),
@@ -121,17 +95,17 @@ class _Replay:
             roots += [state.reset for state in system.continuous if state.reset is not None]
         # What goes into a call or a loop may be at fault, and not the call or loop itself.
         cone = self._graph.cone(
-            roots, lambda n: self._graph.nodes[n].op != "hold" or self._ticks(n)
+            roots, lambda n: self._graph.nodes[n].op is not ops.HOLD or self._is_due(n)
         )
         wholes = (
-            self._graph.nodes[n] for n in cone if self._graph.nodes[n].op in ("call", "solve")
+            self._graph.nodes[n] for n in cone if self._graph.nodes[n].op in (ops.CALL, ops.SOLVE)
         )
         return roots + [operand for whole in wholes for operand in whole.operands]
 
-    def _ticks(self, node: int) -> bool:
+    def _is_due(self, node: int) -> bool:
         op, _, block = self._graph.nodes[node]
         return (
-            op == "hold"
+            op is ops.HOLD
             and not self._in_step
             and bool(self._workspace["due"][self._memory.clock_of[block]])
         )
@@ -141,20 +115,22 @@ class _Replay:
         return float(self._workspace[array.name][int(index.parts[0])])
 
     def _stored(self, node: int) -> float | None:
-        (op, operands, detail), memory, workspace = (
+        (op, operands, payload), memory, workspace = (
             self._graph.nodes[node],
             self._memory,
             self._workspace,
         )
-        if op == "time":
+        if op is ops.TIME:
             return self._time
-        if op == "period":
-            return float(self._system.clocks[detail].period)
-        if op == "cell":
-            return 1.0 if detail[0] == "thaw" else float(workspace[detail[0]][detail[1]])
-        if op == "anchor" and self._in_step and node in self._routines.steady:
+        if op is ops.PERIOD:
+            return float(self._system.clocks[payload].period)
+        if op is ops.CELL:
+            return (
+                1.0 if payload.array == "thaw" else float(workspace[payload.array][payload.number])
+            )
+        if op is ops.ANCHOR and self._in_step and node in self._routines.steady:
             return self._read(self._routines.steady[node])
-        if op in ("result", "past", "line"):
+        if op in (ops.RESULT, ops.DELAYED, ops.DELAY_LINE):
             return self._read(memory.results[node]) if node in memory.results else 0.0
         if node in memory.state_index:
             return float(
@@ -165,9 +141,11 @@ class _Replay:
             at = self._graph.evaluate([instant], workspace["parameters"], self._stored)[instant]
             at = now if math.isclose(at, now, rel_tol=SAME_INSTANT) else at
             now = math.nextafter(now, math.inf) if self._in_step else now
-            return float(UFUNCS[op](*(at if each == instant else now for each in operands)))
+            return op.evaluate and float(
+                op.evaluate(*(at if n == instant else now for n in operands))
+            )
         return (
             self._read(memory.homes[node])
-            if node in memory.homes and not self._ticks(node)
+            if node in memory.homes and not self._is_due(node)
             else None
         )

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopwright.codegen.llvm.jit import HostFunction, NativeCode
-from loopwright.compiler.bind import Clock
 from loopwright.compiler.timing import Timing
 from loopwright.ir.memory import FIRST_BLOCK_CLOCK, RECORD_CLOCK, STEP_CLOCK, Status
 from loopwright.ir.program import GROWING
-from loopwright.ir.system import System
-from loopwright.schedule.loop import Schedule, write_schedule
+from loopwright.ir.system import Clock, System
+from loopwright.schedule.recording import RecordingLoop
+from loopwright.solvers.solver import Solver
 
 # A call into native code runs about this many statements: some tens of milliseconds at the most.
 _STATEMENTS_PER_CALL = 20_000_000
@@ -26,11 +26,11 @@ _NO_HOST = HostFunction()
 class Engine:
     """The code for a system. It never changes, so any number of runs may use it at once."""
 
-    def __init__(self, system: System, solver: str | None, parameter_count: int) -> None:
-        self._describe(system, write_schedule(system, solver, parameter_count))
+    def __init__(self, system: System, solver: Solver | None, parameter_count: int) -> None:
+        self._describe(system, RecordingLoop(system, solver, parameter_count))
         self.code = NativeCode(self.schedule.program)
 
-    def _describe(self, system: System, schedule: Schedule) -> None:
+    def _describe(self, system: System, schedule: RecordingLoop) -> None:
         self.system, self.schedule, self.layout = system, schedule, schedule.program.layout()
         self.instants_per_call = max(1, _STATEMENTS_PER_CALL // schedule.cost)
 
@@ -49,8 +49,8 @@ class Workspace:
         self.set(step=float(step or 0))
         if engine.system.delayed:
             self.lengthen_delay_buffer()
-        if engine.schedule.form is not None:
-            self._set_up_variable_step(timing, scale)
+        longest = float(timing.max_step or scale / 100)
+        engine.schedule.stepper.set_up(self, timing.rtol, timing.atol, longest, scale)
 
     def __getitem__(self, name: str) -> NDArray[np.float64]:
         return self._cells[self.engine.layout[name]]
@@ -74,7 +74,7 @@ class Workspace:
         )
 
     def lengthen_delay_buffer(self) -> None:
-        """Double the ring of delayed signals. Each segment goes to its place in the new one."""
+        """Double the delay buffer. Each segment goes to its place in the new one."""
         start, room = self.engine.layout[GROWING].start, int(self.get("segment_room"))
         old, wider = self._segments(), max(_FIRST_SEGMENTS, 2 * room)
         self._adopt(np.concatenate([self._cells[:start], np.zeros(wider * old.shape[1])]))
@@ -91,24 +91,12 @@ class Workspace:
         return 0.0 if count < room else float(starts[np.isfinite(starts)].min())
 
     def _segments(self) -> NDArray[np.float64]:
-        delay_buffer = self.engine.schedule.routines.delay_buffer
+        delay_buffer = self.engine.schedule.buffer
         assert delay_buffer is not None
         return self._cells[self.engine.layout[GROWING].start :].reshape(-1, delay_buffer.stride)
 
     def _adopt(self, cells: NDArray[np.float64]) -> None:
         self._cells, self._address = cells, cells.ctypes.data
-
-    def _set_up_variable_step(self, timing: Timing, scale: float) -> None:
-        form = self.engine.schedule.form
-        assert form is not None
-        longest = float(timing.max_step or scale / 100)
-        short = min(longest, scale * min(max(10 * timing.rtol, 1e-6), 1e-4))
-        self.set(rtol=timing.rtol, atol=timing.atol, max_step=longest, step=short, short_step=short)
-        if "window" in self.engine.layout:
-            self.set(window=short / 100)
-        self["crossing_jumps"][:] = [crossing.jumps for crossing in form.crossings]
-        self["may_slide"][list(form.drifts)] = 1
-        self["slid_at"][:] = self["chattered_at"][:] = math.inf
 
     def _set_clock(self, number: int, clock: Clock | None) -> None:
         if clock is None:

@@ -11,16 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from loopwright.compiler.bind import Clock
 from loopwright.compiler.namespaces import Visible
-from loopwright.compiler.timing import VARIABLE_STEP, no_stop
+from loopwright.compiler.timing import no_stop
 from loopwright.errors import ModelError, Problem, placed, refuse
 from loopwright.expressions.settings import plain, seconds
+from loopwright.ir import ops
+from loopwright.ir.system import Clock
 from loopwright.simulation.build import Build
 from loopwright.simulation.engine import Workspace
 
-# Beyond this many ticks, neighbouring ones are too close for a double to tell apart.
-_MOST_TICKS = 2**46
+# Beyond this many sample hits, neighbouring ones are too close for a double to tell apart.
+_MOST_HITS = 2**46
 _ROWS_WITH_NO_STEP = 1000
 
 
@@ -46,7 +47,7 @@ def extent_of(build: Build, stop: Any) -> Extent:
         refuse([no_stop(build.flat)])
     extent = Extent(end, timing.step or _step_to_draw_with(build, end))
     for clock in _clocks(build, extent):
-        if end is not None and end / clock.period > _MOST_TICKS:
+        if end is not None and end / clock.period > _MOST_HITS:
             message = f"a {clock} is too short for a run of {float(end):g} s"
             raise ModelError(message, file=file, key="simulation.stop")
     if end is not None:
@@ -58,12 +59,13 @@ def _endless_steps(build: Build, end: Fraction) -> Iterator[Problem]:
     """No step is longer than `max_step` or than a delay."""
     system, timing = build.engine.system, build.timing
     message = f"is too short for a run of {float(end):g} s, since no step can be longer"
-    if timing.solver in VARIABLE_STEP and timing.max_step and end / timing.max_step > _MOST_TICKS:
+    variable = build.engine.schedule.stepper.variable
+    if variable and timing.max_step and end / timing.max_step > _MOST_HITS:
         yield Problem(message, build.flat.file, key="simulation.max_step")
     delays = system.graph.evaluate([each.lag for each in system.delayed], build.bound.parameters)
     for each in system.delayed:
-        if 0 < delays[each.lag] < float(end) / _MOST_TICKS:
-            path, file = system.places[each.key[0]]
+        if 0 < delays[each.lag] < float(end) / _MOST_HITS:
+            path, file = system.places[each.key.block]
             yield Problem(f"a delay of {delays[each.lag]:g} s {message}", file, path)
 
 
@@ -87,12 +89,12 @@ def lengthened(build: Build, table: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def lengthen_delays(build: Build, workspace: Workspace) -> None:
     """Double the room for the past of delayed signals, if the old and new both fit in memory."""
-    system, delay_buffer = build.engine.system, build.engine.schedule.routines.delay_buffer
+    system, delay_buffer = build.engine.system, build.engine.schedule.buffer
     assert delay_buffer is not None
     with suppress(MemoryError):
         if 5 * 8 * delay_buffer.stride * workspace.get("segment_room") <= _free_memory():
             return workspace.lengthen_delay_buffer()
-    path, file = system.places[system.delayed[int(np.argmax(workspace["delays"]))].key[0]]
+    path, file = system.places[system.delayed[int(np.argmax(workspace["delays"]))].key.block]
     message = "its delay spans more steps than fit in memory; shorten it, or take longer steps"
     raise ModelError(message, file=file, block=path)
 
@@ -116,8 +118,8 @@ def _step_to_draw_with(build: Build, stop: Fraction | None) -> Fraction | None:
     graph = system.graph
     if timing.record or timing.solver:
         return None
-    cone = graph.cone(system.output_nodes, lambda node: graph.nodes[node].op != "hold")
-    flowing = any(graph.nodes[node].op == "time" for node in cone)
+    cone = graph.between_hits(system.output_nodes)
+    flowing = any(graph.nodes[node].op is ops.TIME for node in cone)
     if system.clocks and not flowing:
         return None
     return timing.max_step or (stop or timing.stop or Fraction(10)) / _ROWS_WITH_NO_STEP
@@ -129,7 +131,7 @@ def _clocks(build: Build, extent: Extent) -> list[Clock]:
 
 
 def _not_covered(clocks: list[Clock]) -> list[Clock]:
-    """The clocks without those that tick only when the fastest does."""
+    """The clocks without those whose sample hits are all among the fastest one's."""
     if not clocks:
         return []
     fastest = min(clocks)

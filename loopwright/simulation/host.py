@@ -11,12 +11,11 @@ import numpy as np
 from loopwright.codegen.llvm.jit import HostFunction
 from loopwright.errors import RunError
 from loopwright.fmu.inside import FMUOutputs
-from loopwright.ir.lowering import FIRST_CALL_JOB, CallSite
+from loopwright.ir.lowering import FIRST_CALL_JOB, STEP_JOB, CallSite
 from loopwright.ir.memory import Status
 from loopwright.model.block import SHARED_IN_RUN
 from loopwright.simulation.build import Build
 from loopwright.simulation.engine import Workspace
-from loopwright.solvers.variable_step import STEP_JOB
 
 
 class Host:
@@ -29,11 +28,7 @@ class Host:
         this = weakref.proxy(self)
         self.entry = HostFunction(lambda _memory, job: this._do(job))
         self._shared: dict[str, dict[str, Any]] = {}
-        self._stepper = None
-        if "jacobian" in build.engine.layout:
-            from loopwright.solvers.scipy_steps import ImplicitStepper
-
-            self._stepper = ImplicitStepper(workspace, build.timing, self.entry)
+        self._stepper = build.engine.schedule.stepper.host_step(workspace, self.entry)
 
     def forget(self) -> None:
         """The equations have changed, so a solver's earlier steps no longer apply."""
@@ -52,7 +47,7 @@ class Host:
             self._workspace.set(halted=Status.FAULT_IN_HOST, fault=math.nan)
 
     def _call_block(self, site: CallSite) -> None:
-        (index, method, widths, result_widths), place = site
+        (index, method, widths, result_widths, _), place = site
         instance, bound = self.build.flat.instances[index], self.build.bound.blocks[index]
         assert bound is not None
         scratch, arguments = self._workspace["scratch"], list[Any]()

@@ -156,7 +156,7 @@ class Run:
         system, workspace = self._build.engine.system, self._workspace
         for k, delayed in enumerate(system.delayed):
             if max(0.0, self.time - workspace["delays"][k]) < workspace.delay_buffer_start():
-                path, file = system.places[delayed.key[0]]
+                path, file = system.places[delayed.key.block]
                 yield Problem(
                     "this run no longer holds a past that long; start a new run", file, path
                 )

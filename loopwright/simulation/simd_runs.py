@@ -1,4 +1,4 @@
-"""Several runs of one fixed-step diagram at once, in the lanes of vector registers."""
+"""Several runs of one fixed-step diagram at once, in the lanes of SIMD registers."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from loopwright.codegen.llvm.jit import NativeCode, register_width
 from loopwright.codegen.llvm.simd import Lanes, SimdEmitter
 from loopwright.codegen.llvm.varying import VaryingCells
+from loopwright.ir import ops
 from loopwright.ir.memory import Status
 from loopwright.ir.system import System
-from loopwright.schedule.loop import write_schedule
+from loopwright.schedule.recording import RecordingLoop
 from loopwright.simulation.build import Build
 from loopwright.simulation.engine import CACHE_LINE, Engine, Workspace, aligned_zeros
 from loopwright.simulation.extent import extent_of
@@ -35,10 +36,8 @@ def suits_simd(engine: Engine) -> bool:
     The code for a very large diagram would take longer to compile than it saves.
     """
     schedule = engine.schedule
-    small = sum(function.size for function in schedule.program.functions) <= _LARGEST_PROGRAM
-    return small and not (
-        schedule.form or engine.system.delayed or schedule.routines.lowering.calls
-    )
+    own_course = schedule.stepper.variable or schedule.buffer or schedule.routines.lowering.calls
+    return schedule.program.size <= _LARGEST_PROGRAM and not own_course
 
 
 class SimdEngine(Engine):
@@ -46,7 +45,7 @@ class SimdEngine(Engine):
 
     def __init__(self, build: Build, varied: NDArray[np.bool_], columns: Sequence[int]) -> None:
         system, self.varied, self.columns = build.engine.system, varied, len(columns)
-        self._describe(system, write_schedule(system, build.timing.solver, len(varied), columns))
+        self._describe(system, RecordingLoop(system, build.timing.solver, len(varied), columns))
         program, memory = self.schedule.program, self.schedule.routines.memory
         varying = VaryingCells(
             program,
@@ -116,10 +115,8 @@ class SimdRun:
 
 def _tables(system: System, count: int) -> NDArray[np.bool_]:
     """The parameters that are read by a computed index."""
-    graph, found = system.graph, np.zeros(count, bool)
-    for op, operands, detail in graph.nodes:
-        if op in ("gather", "search"):
-            found[detail[0] : detail[0] + detail[1]] = True
-        elif op == "dot":
-            found[detail : detail + len(graph.nodes[operands[0]].operands)] = True
+    found = np.zeros(count, bool)
+    for op, _, slots in system.graph.nodes:
+        if op.payload is range and op is not ops.PARAMETER:
+            found[slots.start : slots.stop] = True
     return found

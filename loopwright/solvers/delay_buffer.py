@@ -1,8 +1,9 @@
-"""The past of delayed signals: a ring of polynomial segments, which the caller lengthens.
+"""The delay buffer: a circular buffer of polynomial segments, which the caller lengthens.
 
 A segment holds its start, its length, and for each signal five coefficients and whether a step
 must end where the start arrives. A step is never longer than a delay, so all that it reads is in
-the ring.
+the buffer. This is the method of steps: Bellen and Zennaro, "Numerical Methods for Delay
+Differential Equations", Oxford, 2003.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ import math
 
 import numpy as np
 
+from loopwright.ir import ops
 from loopwright.ir.memory import SAME_INSTANT
 from loopwright.ir.program import (
     GROWING,
@@ -26,6 +28,7 @@ from loopwright.ir.program import (
     term,
     weighted,
 )
+from loopwright.ir.routines import Routines
 
 NODES = (0.0, 0.1727, 0.4871, 0.8273, 1.0)
 """The shares of a segment at which it is sampled. Being uneven, they are in tune with no wave."""
@@ -36,9 +39,12 @@ _PER_SIGNAL = len(NODES) + 1
 
 
 class DelayBuffer:
-    """Writes the code that keeps and reads the ring."""
+    """Writes the code that keeps and reads the buffer."""
 
-    def __init__(self, program: Program, signals: int) -> None:
+    def __init__(self, routines: Routines) -> None:
+        self._routines, program, signals = routines, routines.program, len(routines.system.delayed)
+        self._numbers = {each.key: k for k, each in enumerate(routines.system.delayed)}
+        routines.lowering.rules[ops.DELAYED] = self._lower
         self._signals, self.stride = signals, 2 + _PER_SIGNAL * signals
         self._ring = program.array(GROWING)
         self.count, self._capacity = program.scalar("segments"), program.scalar("segment_room")
@@ -46,15 +52,10 @@ class DelayBuffer:
         """For `append`: all signals at the first node, then at the second, and so on."""
         self.delays = program.array("delays", signals)
         self.cursors = program.array("jump_cursors", signals)
-        self.shortest, self._longest = (
-            program.scalar("shortest_delay"),
-            program.scalar("longest_delay"),
-        )
-        self._time, self._found = program.scalar("sought_time"), program.scalar("found_segment")
-        self._high = program.scalar("search_high")
-        self._speeds, self._bursting, self._headings = (
-            program.array(name, signals) for name in ("mean_speeds", "bursting", "burst_headings")
-        )
+        self.shortest, self._longest = program.scalars("shortest_delay longest_delay")
+        self._time, self._found, self._high = program.scalars("sought found_segment search_high")
+        self._speeds, self._bursting = program.arrays_of(signals, "mean_speeds bursting")
+        self._headings = program.array("burst_headings", signals)
         self._find = self._write_find(program)
 
     def prepare(self, code: Function) -> None:
@@ -78,7 +79,7 @@ class DelayBuffer:
         return (oldest > 0.0) & (self._ring[self._place(oldest)] > now - self._longest)
 
     def lay_out(self, code: Function, segments: int) -> None:
-        """Give the ring its first size and mark its segments as empty, unless it has a size."""
+        """Give the buffer its first size and mark its segments as empty, unless it has a size."""
         self._ring.size = segments * self.stride
         with code.when(~self._capacity):
             code.store(self._capacity, segments)
@@ -100,11 +101,14 @@ class DelayBuffer:
             value = value / length
         return code.let(select((self.count > 0.0) & (near >= 0.0), value, 0.0))
 
-    def delayed(self, code: Function, signal: int, order: int, now: Term, time: Term) -> Term:
+    def _lower(self, code: Function, node: int, values: list[Term], within_step: bool) -> Term:
         """A signal one delay ago. A step that ends at a delayed jump sees only the old value."""
+        memory, past = self._routines.memory, self._routines.graph.nodes[node].payload
+        time, signal = memory.stage_time if within_step else memory.now, self._numbers[past[:2]]
         slack = code.let((time + self.delays[signal]) * (2 * SAME_INSTANT))
-        near = greatest(now + slack, time - slack) - self.delays[signal]
-        return self.read(code, signal, time - self.delays[signal], code.let(near), order)
+        near = code.let(greatest(memory.now + slack, time - slack) - self.delays[signal])
+        value = self.read(code, signal, time - self.delays[signal], near, past.order)
+        return self._routines.lowering.kept(code, node, value)
 
     def append(self, code: Function, start: Term, length: Term) -> None:
         """Add the segment that is in `samples`."""
@@ -148,8 +152,7 @@ class DelayBuffer:
     def forget_from(self, code: Function, time: Term) -> None:
         """Drop the segments that start at a time or later."""
         for _ in code.loop(self.count):
-            with code.when(self._ring[self._place(self.count - 1.0)] < time):
-                code.escape()
+            code.escape_if(self._ring[self._place(self.count - 1.0)] < time)
             code.store(self.count, self.count - 1.0)
         for k in code.each(self._signals):
             code.store(self.cursors[k], least(self.cursors[k], self.count))
@@ -170,7 +173,7 @@ class DelayBuffer:
         return greatest(self.count + 1.0 - self._capacity, 0.0)
 
     def _place(self, segment: Term) -> Term:
-        return (segment - apply("floor", segment / self._capacity) * self._capacity) * self.stride
+        return (segment - apply(ops.FLOOR, segment / self._capacity) * self._capacity) * self.stride
 
     def _write_find(self, program: Program) -> Function:
         """The last segment that does not start after the time, by bisection."""
@@ -178,9 +181,8 @@ class DelayBuffer:
         code.store(low, self._oldest())
         code.store(high, self.count)
         for _ in code.loop(64, usually=8):
-            with code.when(high - low <= 1.0):
-                code.escape()
-            middle = code.let(apply("floor", (low + high) * 0.5))
+            code.escape_if(high - low <= 1.0)
+            middle = code.let(apply(ops.FLOOR, (low + high) * 0.5))
             reached = code.let(self._ring[self._place(middle)] <= self._time)
             code.store(low, select(reached, middle, low))
             code.store(high, select(reached, high, middle))

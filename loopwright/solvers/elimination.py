@@ -1,4 +1,7 @@
-"""Small linear systems, by Gaussian elimination with partial pivoting."""
+"""Small linear systems, by Gaussian elimination with partial pivoting.
+
+Golub and Van Loan, "Matrix Computations", 4th edition, Johns Hopkins, 2013, section 3.4.
+"""
 
 from loopwright.ir.program import Function, Operand, Program, Term, term
 

@@ -1,16 +1,19 @@
-"""Looking along a step for the first crossing of a surface, and recording delayed signals.
+"""Locating the first zero crossing along a step's dense output, and recording delayed signals.
 
-The states' error says nothing about a gauge such as sin(t), so the step is gone over in windows
-that are short enough for every gauge to look like a polynomial. Two crossings close together show
-as a dip in that polynomial.
+The states' error says nothing about a function such as sin(t), so the step is gone over in windows
+that are short enough for every zero-crossing function to look like a polynomial. Two crossings
+close together show as a dip in that polynomial. The problem is set out in Shampine and Thompson,
+"Event location for ordinary differential equations", Comput. Math. Appl. 39, 2000.
 """
 
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from loopwright.ir import ops
 from loopwright.ir.memory import SAME_INSTANT
 from loopwright.ir.program import (
     Function,
@@ -23,10 +26,11 @@ from loopwright.ir.program import (
     shifted,
     weighted,
 )
-from loopwright.ir.routines import Routines
-from loopwright.solvers.delay_buffer import NODES, SPARE_SEGMENTS, DelayBuffer
-from loopwright.solvers.modes import Modes, side_of
-from loopwright.solvers.runge_kutta import RungeKutta
+from loopwright.solvers.delay_buffer import NODES, SPARE_SEGMENTS
+from loopwright.solvers.modes import side_of
+
+if TYPE_CHECKING:
+    from loopwright.solvers.variable_step import VariableStep
 
 _OTHERS = [k for k in range(len(NODES)) if k != 2]
 # How far the middle sample is from the cubic through the other four.
@@ -36,41 +40,31 @@ _KINK = np.insert(
 
 
 class Scan:
-    """`scan` brings `end` down to the first crossing, and marks the surfaces there as hit."""
+    """`scan` brings `end` down to the first crossing, and marks the functions that cross as hit."""
 
-    def __init__(
-        self,
-        routines: Routines,
-        method: RungeKutta,
-        modes: Modes,
-        end: Term,
-        rtol: Term,
-        longest: Term,
-    ) -> None:
-        self._longest = longest
-        self._memory, self._modes, self._end, self._rtol = routines.memory, modes, end, rtol
-        self._delay_buffer: DelayBuffer | None = routines.delay_buffer
+    def __init__(self, step: VariableStep) -> None:
+        routines, modes, self._delay_buffer = step.routines, step.modes, step.buffer
+        self._memory, self._modes, self._end = routines.memory, modes, step.end
+        self._rtol, self._longest = step.rtol, step.longest
         program = routines.program
-        self._samples = program.array("gauge_samples", len(NODES) * modes.watched)
+        self._samples = program.array("function_samples", len(NODES) * modes.watched)
         self._loose = program.array("loose", modes.count)
-        self._window, self._start, self._roughness, self._low, self._high, self._crossed = (
-            program.scalar(name)
-            for name in ("window", "window_start", "roughness", "low", "high", "crossed")
-        )
+        self._window, self._start, self._roughness = program.scalars("window start roughness")
+        self._low, self._high, self._crossed = program.scalars("low high crossed")
         self._probe = probe = program.function("probe", shared=True)
-        probe.call(method.interpolate)
+        probe.call(step.dense.interpolate)
         probe.call(modes.measure)
         probe.store(self._crossed, 0.0)
         for k in probe.each(modes.count):
-            probe.store(self._crossed, self._crossed | self._is_across(k, modes.gauges[k]))
+            probe.store(self._crossed, self._crossed | self._is_across(k, modes.functions[k]))
         self.scan = program.function("scan", shared=True)
         self._write(self.scan)
 
-    def _is_across(self, surface: Operand, gauge: Term) -> Term:
-        """Landing on a surface is not yet crossing it: a relay there has not switched."""
-        side = side_of(gauge)
-        other_side = apply("ne", side, self._modes.expected[surface]) & abs(side)
-        return other_side & ~self._loose[surface]
+    def _is_across(self, crossing: Operand, function: Term) -> Term:
+        """Landing on 0 is not yet crossing it: a relay there has not switched."""
+        side = side_of(function)
+        other_side = apply(ops.NE, side, self._modes.expected[crossing]) & abs(side)
+        return other_side & ~self._loose[crossing]
 
     def _probe_at(self, code: Function, time: Term) -> None:
         code.store(self._memory.stage_time, time)
@@ -83,7 +77,7 @@ class Scan:
         modes, start, end = self._modes, self._start, self._end
         code.store(start, self._memory.now)
         self._probe_at(code, start)
-        code.copy(self._samples, modes.gauges, modes.watched)
+        code.copy(self._samples, modes.functions, modes.watched)
         for k in code.each(modes.count):
             code.store(self._loose[k], modes.is_loose(k))
             code.store(modes.hit[k], 0.0)
@@ -97,7 +91,7 @@ class Scan:
             ]
             for node, time in list(enumerate(times))[1:]:
                 self._probe_at(code, time)
-                code.copy(self._samples, modes.gauges, modes.watched, node * modes.watched)
+                code.copy(self._samples, modes.functions, modes.watched, node * modes.watched)
             self._judge(code)
             shortest = greatest(modes.short_step * 1e-4, stop * (64 * SAME_INSTANT))
             # Rounding, or reaching for the end, makes a window a little longer than was asked.
@@ -113,15 +107,14 @@ class Scan:
                 with code.when(self._high < math.inf):
                     self._bisect(code, length)
                     code.leave(0)
-                with code.when(stop >= end):
-                    code.leave(0)
+                code.leave_if(stop >= end)
                 code.store(start, stop)
                 for k in code.each(modes.watched):
                     code.store(self._sample(0, k), self._sample(len(NODES) - 1, k))
         code.store(end, start)
 
     def _judge(self, code: Function) -> None:
-        """Above 1, the window is too long for some gauge or delayed signal."""
+        """Above 1, the window is too long for some function or delayed signal."""
         modes = self._modes
         code.store(self._roughness, 0.0)
         for k in code.loop(modes.watched, modes.watched):
@@ -129,8 +122,8 @@ class Scan:
             spread = code.let(greatest(*values) - least(*values))
             size, gap = greatest(*map(abs, values)), least(*map(abs, values))
             skipped = self._loose[least(k, max(0, modes.count - 1))] | (gap > spread * 8.0)
-            for_gauge = select(skipped, math.inf, spread * 0.02 + size * 1e-9)
-            allowed = select(k < modes.count, for_gauge, size * self._rtol) + modes.atol
+            for_function = select(skipped, math.inf, spread * 0.02 + size * 1e-9)
+            allowed = select(k < modes.count, for_function, size * self._rtol) + modes.atol
             code.store(
                 self._roughness, greatest(self._roughness, abs(weighted(_KINK, values)) / allowed)
             )
@@ -148,7 +141,7 @@ class Scan:
             delay_buffer.mark_bursts(code, self._longest, self._modes.atol)
 
     def _bracket(self, code: Function, times: list[Term]) -> None:
-        """Set `high` to the first time that is known to be across a surface, or to infinity."""
+        """Set `high` to the first time that is known to be past a crossing, or to infinity."""
         code.store(self._high, math.inf)
         for k in code.loop(self._modes.count, self._modes.count):
             values = [code.let(self._sample(node, k)) for node in range(len(NODES))]
@@ -176,8 +169,7 @@ class Scan:
         modes, low, high = self._modes, self._low, self._high
         code.store(low, self._start)
         for _ in code.loop(80):
-            with code.when(high - low <= greatest(high * (SAME_INSTANT / 4), length * 1e-15)):
-                code.escape()
+            code.escape_if(high - low <= greatest(high * (SAME_INSTANT / 4), length * 1e-15))
             middle = code.let((low + high) * 0.5)
             self._probe_at(code, middle)
             code.store(high, select(self._crossed, middle, high))
@@ -186,5 +178,5 @@ class Scan:
         modes.note_excursions(code)
         self._probe_at(code, high)
         for k in code.each(modes.count):
-            code.store(modes.hit[k], self._is_across(k, modes.gauges[k]))
+            code.store(modes.hit[k], self._is_across(k, modes.functions[k]))
         code.store(self._end, high)

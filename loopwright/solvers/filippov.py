@@ -1,12 +1,15 @@
 """The right-hand side within a variable step, with motion along surfaces after Filippov.
 
 Where the flow on both sides of a surface points at it, the state slides: it follows the mix of the
-two flows that keeps the gauge level. Several surfaces at once give a small linear system for the
-shares. A surface is left when its share passes 0 or 1.
+two flows that keeps the zero-crossing function level. Several surfaces at once give a small linear
+system for the shares. A surface is left when its share passes 0 or 1.
+
+Filippov, "Differential Equations with Discontinuous Righthand Sides", Kluwer, 1988.
 """
 
 from __future__ import annotations
 
+from loopwright.ir import ops
 from loopwright.ir.program import Array, Function, Term, apply, select, term
 from loopwright.ir.routines import Routines
 from loopwright.solvers.elimination import Elimination
@@ -15,7 +18,7 @@ _MOST_AT_ONCE = 32
 
 
 class Flow:
-    """`slopes` are the states' derivatives, and `drifts` those of the gauges that may slide."""
+    """`slopes` are the states' derivatives, and `drifts` those of the functions that may slide."""
 
     def __init__(
         self,
@@ -67,8 +70,7 @@ class Flow:
         for _ in code.loop(2):
             code.store(memory.fault, 0.0)
             code.call(routine)
-            with code.when(~memory.fault | (memory.halted > 0.0)):
-                code.escape()
+            code.escape_if(~memory.fault | (memory.halted > 0.0))
             code.store(self.thaw, 1.0)
             code.call(self._limit)
         code.store(self.thaw, 0.0)
@@ -85,15 +87,14 @@ class Flow:
         with code.when(self.size):
             code.call(self.balance)
         code.call(routine)
-        with code.when(~self.size | apply("ne", self._memory.fault, 0.0)):
-            code.leave(0)
+        code.leave_if(~self.size | apply(ops.NE, self._memory.fault, 0.0))
         code.copy(base, results)
         code.copy(mixed, results)
         for member in code.loop(self.size):
             self._on_positive_side(code, member, routine)
             for k in code.each(results.size):
                 moved = mixed[k] + (results[k] - base[k]) * self.shares[member]
-                code.store(mixed[k], select(apply("eq", results[k], base[k]), mixed[k], moved))
+                code.store(mixed[k], select(apply(ops.EQ, results[k], base[k]), mixed[k], moved))
         code.copy(results, mixed)
         return code
 
@@ -111,8 +112,7 @@ class Flow:
         code.store(self.side[self.members[member]], 1.0)
         code.call(routine)
         code.store(self.side[self.members[member]], -1.0)
-        with code.when(self._memory.fault):
-            code.leave(0)
+        code.leave_if(self._memory.fault)
 
     def _write_balance(self, both: Function) -> Function:
         memory, program, linear = self._memory, self._routines.program, self._linear
@@ -123,8 +123,7 @@ class Flow:
         )
         code = program.function("balance", shared=True)
         code.call(both)
-        with code.when(memory.fault):
-            code.leave(0)
+        code.leave_if(memory.fault)
         code.copy(base, memory.slope)
         for row in code.loop(self.size):
             code.store(linear.vector[row], -self._drifts[self.members[row]])
@@ -142,7 +141,7 @@ class Flow:
         code.copy(memory.slope, base)
         for member in code.loop(self.size):
             # With no balance to be had, the share is one that makes the surface be left.
-            finite = apply("eq", self.shares[member] * 0.0, 0.0)
+            finite = apply(ops.EQ, self.shares[member] * 0.0, 0.0)
             code.store(self.shares[member], select(finite, self.shares[member], -1.0))
             for k in code.each(count):
                 code.store(

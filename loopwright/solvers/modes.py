@@ -1,8 +1,8 @@
-"""Deciding, at the start of a variable step, how each crossing is treated during it.
+"""Deciding, at the start of a variable step, how each zero crossing is treated during it.
 
-A crossing keeps a side, or the state slides on it. One at which crossings pile up without such a
-balance, as with a bouncing ball or a second-order sliding mode, is let loose for a while and is
-crossed in short steps of fixed length.
+Its switch keeps a side, or the state slides on it. One at which crossings pile up without such a
+balance (Zeno behaviour, as of a bouncing ball or a second-order sliding mode) is let loose for a
+while, and is crossed in short steps of fixed length.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ def side_of(value: Term) -> Term:
 
 
 class Modes:
-    """`gauges` holds the crossings' gauges, the delayed signals, and which crossings are loose."""
+    """`functions` holds the zero-crossing functions, the delayed signals, and which are loose."""
 
     def __init__(
         self, routines: Routines, flow: Flow, crossings: Sequence[ZeroCrossing], delayed: list[int]
@@ -37,27 +37,19 @@ class Modes:
             *delayed,
             *(each.loose for each in crossings),
         ]
-        self.gauges = program.array("gauges", len(nodes))
+        self.functions = program.array("functions", len(nodes))
         self._read = routines.write(
-            "read_gauges", [(self.gauges[k], n) for k, n in enumerate(nodes)], within_step=True
+            "read_functions",
+            [(self.functions[k], n) for k, n in enumerate(nodes)],
+            within_step=True,
         )
         self._read.shared = True
-        self.expected, self.hit = (
-            program.array("expected", self.count),
-            program.array("hit", self.count),
-        )
-        """The sign that `measure` gives until a crossing is crossed, and whether it just was."""
-        self._left_at, self._peak, self._streak, self._last_hit = (
-            program.array(name, self.count) for name in ("left_at", "peak", "streak", "last_hit")
-        )
-        self._jumps, self._may_slide = (
-            program.array("crossing_jumps", self.count),
-            program.array("may_slide", self.count),
-        )
-        self._slid, self._chattered = (
-            program.array("slid_at", self.count),
-            program.array("chattered_at", self.count),
-        )
+        self.expected, self.hit = program.arrays_of(self.count, "expected hit")
+        """The sign that `measure` gives until a function crosses 0, and whether it just was."""
+        self._left_at, self._peak = program.arrays_of(self.count, "left_at peak")
+        self._streak, self._last_hit = program.arrays_of(self.count, "streak last_hit")
+        self._jumps, self._may_slide = program.arrays_of(self.count, "crossing_jumps may_slide")
+        self._slid, self._chattered = program.arrays_of(self.count, "slid_at chattered_at")
         self._chatter = routines.cells["chatter"]
         self.short_step, self.atol = program.scalar("short_step"), program.scalar("atol")
         self.chattering = program.scalar("chattering")
@@ -65,22 +57,22 @@ class Modes:
         self.choose = self._write_choose()
 
     def is_loose(self, crossing: Operand) -> Term:
-        """After `measure`: whether a crossing's crossings are not looked for."""
+        """After `measure`: whether a function's crossings are not looked for."""
         on_a_bend = ~self._jumps[crossing] & ~self.expected[crossing]
-        return (self.gauges[shifted(crossing, self.watched)] > 0.0) | on_a_bend
+        return (self.functions[shifted(crossing, self.watched)] > 0.0) | on_a_bend
 
     def note_excursions(self, code: Function) -> None:
-        """After `measure`: note how far each gauge is from its crossing."""
+        """After `measure`: note how far each function is from 0."""
         for k in code.each(self.count):
-            code.store(self._peak[k], greatest(self._peak[k], abs(self.gauges[k])))
+            code.store(self._peak[k], greatest(self._peak[k], abs(self.functions[k])))
 
     def note_arrival(self, code: Function) -> None:
-        """At the end of a step: note where the gauges were left, and where crossings pile up."""
+        """At the end of a step: note where the functions were left, and where crossings pile up."""
         time = self._memory.stage_time
         self._read_quietly(code)
         self.note_excursions(code)
         for k in code.each(self.count):
-            code.store(self._left_at[k], self.gauges[k])
+            code.store(self._left_at[k], self.functions[k])
             code.store(self._chatter[k], greatest(self._chatter[k] - 1.0, 0.0))
             with code.when(self.hit[k]):
                 since = code.let(time - self._last_hit[k])
@@ -100,20 +92,20 @@ class Modes:
                     )
 
     def _read_quietly(self, code: Function) -> None:
-        """A gauge may belong to a block whose own faults are found elsewhere, or do not matter."""
+        """A function's own faults are found elsewhere, or do not matter."""
         code.call(self._read)
         code.store(self._memory.fault, self._memory.halted)
 
     def _write_measure(self) -> Function:
-        """The gauges at the stage. That of a sliding one is positive while it has a balance."""
+        """The functions at the stage. That of a sliding one is positive while it has a balance."""
         flow = self._flow
-        averaged = flow.averaged("mixed_gauges", self._read, self.gauges)
+        averaged = flow.averaged("mixed_functions", self._read, self.functions)
         code = self._routines.program.function("measure", shared=True)
         code.call(averaged)
         code.store(self._memory.fault, self._memory.halted)
         for member in code.loop(flow.size) if flow.may_slide else ():
             share = flow.shares[member]
-            code.store(self.gauges[flow.members[member]], share - share * share)
+            code.store(self.functions[flow.members[member]], share - share * share)
         return code
 
     def _write_choose(self) -> Function:
@@ -130,7 +122,7 @@ class Modes:
             return code
         before = code.let(flow.size)
         for k in code.each(self.count):
-            stayed = abs(self.gauges[k] - self._left_at[k]) <= self.atol * 1e-3
+            stayed = abs(self.functions[k] - self._left_at[k]) <= self.atol * 1e-3
             arrived = self.hit[k] & self._may_slide[k] & ~self._chatter[k]
             code.store(flow.sliding[k], (flow.sliding[k] | arrived) & stayed)
         flow.list_members(code)
@@ -145,7 +137,7 @@ class Modes:
         self._read_quietly(code)
         code.store(flow.thaw, 0.0)
         for k in code.each(self.count):
-            code.store(flow.side[k], select(flow.sliding[k], -1.0, side_of(self.gauges[k])))
+            code.store(flow.side[k], select(flow.sliding[k], -1.0, side_of(self.functions[k])))
             code.store(self.expected[k], select(flow.sliding[k], 1.0, flow.side[k]))
 
     def _drop_unbalanced(self, code: Function) -> None:
@@ -162,8 +154,7 @@ class Modes:
                 with code.when(~holds & ((worst < 0.0) | self.hit[crossing])):
                     code.store(worst, crossing)
             code.store(self._memory.fault, self._memory.halted)
-            with code.when(worst < 0.0):
-                code.escape()
+            code.escape_if(worst < 0.0)
             code.store(flow.sliding[worst], 0.0)
             flow.list_members(code)
             self._take_sides(code)

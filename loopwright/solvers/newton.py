@@ -1,17 +1,36 @@
-"""Newton's method for an algebraic loop."""
+"""Newton's method for an algebraic loop, damped by halving the step.
+
+Dennis and Schnabel, "Numerical Methods for Unconstrained Optimization and Nonlinear Equations",
+SIAM, 1996, chapters 5 and 6.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from functools import cache, partial
 
+from loopwright.ir import ops
 from loopwright.ir.program import Array, Function, Term, apply, greatest, least, select
+from loopwright.ir.routines import Routines
 from loopwright.solvers.elimination import Elimination
 
-if TYPE_CHECKING:
-    from loopwright.ir.routines import Routines
-
 _ATTEMPTS, _ITERATIONS, _HALVINGS = 9, 120, 40
+
+
+def solve_loops_in(routines: Routines) -> None:
+    """Have the routines solve each algebraic loop that they meet."""
+    newton_for, scratch = cache(partial(Newton, routines)), routines.memory.scratch
+
+    def lower(code: Function, node: int, values: list[Term], within_step: bool) -> Term:
+        newton = newton_for(routines.graph.nodes[node].payload)
+        for k, value in enumerate(values):
+            code.store(newton.arguments[k], value)
+        code.call(newton.solve)
+        start = routines.lowering.room(node, newton.unknowns.size)
+        code.copy(scratch, newton.unknowns, start=start)
+        return scratch[start]
+
+    routines.lowering.rules[ops.SOLVE] = lower
 
 
 class Newton:
@@ -58,10 +77,12 @@ class Newton:
         for attempt in code.loop(_ATTEMPTS):
             code.call(self._restart)
             # 0, then 1, -1, 10, -10 and so on, a little different for each unknown.
-            sign = apply("fmod", attempt, 2.0) * 2.0 - 1.0
+            sign = apply(ops.FMOD, attempt, 2.0) * 2.0 - 1.0
             away = code.let(
                 select(
-                    attempt, sign * apply("pow", 10.0, apply("floor", (attempt - 1.0) * 0.5)), 0.0
+                    attempt,
+                    sign * apply(ops.POW, 10.0, apply(ops.FLOOR, (attempt - 1.0) * 0.5)),
+                    0.0,
                 )
             )
             for k in code.each(count):
@@ -78,15 +99,13 @@ class Newton:
         code.call(self._differentiate)
         with code.when(~(self._largest(code, [self._linear.matrix], self._size) < math.inf)):
             # An infinite slope, as of a root at 0, gives a step of 0 however far off a solution is.
-            with code.when(before <= 0.0):
-                code.leave(0)
+            code.leave_if(before <= 0.0)
             code.escape()
         code.copy(step, self._residuals)
         code.call(self._linear.solve)
         code.copy(self._base, x)
         length = self._largest(code, [step], self._size)
-        with code.when(~(length < math.inf)):
-            code.escape()
+        code.escape_if(~(length < math.inf))
         size = self._largest(code, [x], self._size)
         scale = self._largest(code, [x, self.arguments], self._size)
         settled = code.let(length <= size * 1e-13 + 1e-30)
@@ -103,8 +122,7 @@ class Newton:
                 code.store(x[k], self._base[k] - step[k] * self._damping)
             self._measure(code)
             # A whole step that gains little may only be hopping from side to side.
-            with code.when(self._norm < before * select(halving, 1.0, 0.75)):
-                code.escape()
+            code.escape_if(self._norm < before * select(halving, 1.0, 0.75))
             code.store(self._damping, self._damping * 0.5)
         with code.when(~(self._norm < before)):
             # No progress. That is a solution only if rounding is all that is left.
@@ -133,8 +151,7 @@ class Newton:
             code.copy(self._base, x)
             for k in code.each(count):
                 code.store(x[k], x[k] - step[k])
-            with code.when(~self._size):
-                code.leave(0)
+            code.leave_if(~self._size)
             self._measure(code)
             code.call(self._differentiate)
             code.copy(step, self._residuals)
@@ -148,8 +165,7 @@ class Newton:
         code.store(self._size, math.inf)
         for k in code.each(self._count):
             code.store(self._size, least(self._size, abs(self._linear.entry(k, k))))
-        with code.when(searching & (self._size < least(size, 1.0) * 1e-12)):
-            code.escape()
+        code.escape_if(searching & (self._size < least(size, 1.0) * 1e-12))
 
     def _measure(self, code: Function) -> None:
         code.call(self._evaluate)

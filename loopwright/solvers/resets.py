@@ -1,12 +1,38 @@
-"""States that jump at events."""
+"""States that jump at events, or stop at limits."""
 
 from collections.abc import Sequence
 
-from loopwright.ir.memory import Status
+from loopwright.ir import ops
+from loopwright.ir.memory import Memory, Status
 from loopwright.ir.program import Function, apply
-from loopwright.ir.routines import Routines
+from loopwright.ir.routines import PIECE, Routines
 
 _MOST_ROUNDS = 100
+
+
+def write_limit(routines: Routines) -> Function:
+    """Bring the stage's states within their limits."""
+    bounds = [
+        (routines.memory.stage_state[k], op, bound)
+        for k, state in enumerate(routines.system.continuous)
+        for op, bound in ((ops.MAX, state.lower), (ops.MIN, state.upper))
+        if bound is not None
+    ]
+    pieces = []
+    for start in range(0, len(bounds), PIECE):
+        pieces.append(routines.program.function(f"limit_{start // PIECE}"))
+        for element, op, bound in bounds[start : start + PIECE]:
+            pieces[-1].store(element, apply(op, element, routines.fixed(bound)))
+    return routines.in_sequence("limit", [(None, piece) for piece in pieces])
+
+
+def accept_stage(code: Function, memory: Memory, limit: Function, close: Function) -> None:
+    """Make the stage's state, within its limits and after `close`, the state."""
+    code.call(limit)
+    code.call(close)
+    for k in code.each(memory.state.size):
+        memory.watch(code, memory.stage_state[k])
+        code.store(memory.state[k], memory.stage_state[k])
 
 
 def write_close(routines: Routines, resets: Sequence[int | None]) -> Function:
@@ -30,7 +56,7 @@ def write_close(routines: Routines, resets: Sequence[int | None]) -> Function:
 
 
 def write_settle(routines: Routines, sample: Function) -> Function:
-    """Compute the ticks of an instant and apply the resets, in turn, until no state changes."""
+    """Compute the sampled blocks that are due, then apply the resets, until no state changes."""
     memory, program, states = routines.memory, routines.program, routines.system.continuous
     if all(state.reset is None for state in states):
         return sample
@@ -40,16 +66,14 @@ def write_settle(routines: Routines, sample: Function) -> Function:
     for _ in code.loop(_MOST_ROUNDS, usually=2):
         code.call(sample)
         code.call(reset)
-        with code.when(memory.fault):
-            code.leave(0)
+        code.leave_if(memory.fault)
         code.store(changed, 0.0)
         for k in code.each(len(states)):
-            with code.when(apply("ne", after[k], memory.state[k])):
+            with code.when(apply(ops.NE, after[k], memory.state[k])):
                 code.store(changed, 1.0)
                 code.store(memory.culprit, k)
                 code.store(memory.state[k], after[k])
-        with code.when(~changed):
-            code.leave(0)
+        code.leave_if(~changed)
     code.store(memory.halted, Status.ENDLESS_RESET)
     code.store(memory.fault, 1.0)
     return code

@@ -1,4 +1,10 @@
-"""Steps of SciPy's solvers for stiff systems, on the compiled derivative and Jacobian."""
+"""Steps of SciPy's solvers for stiff systems, on the compiled derivative and Jacobian.
+
+Radau IIA and the backward differentiation formulas are in Hairer and Wanner, "Solving Ordinary
+Differential Equations II", 2nd edition, Springer, 1996. LSODA is from Petzold, "Automatic selection
+of methods for solving stiff and nonstiff systems of ordinary differential equations", SIAM J. Sci.
+Stat. Comput. 4, 1983.
+"""
 
 from __future__ import annotations
 
@@ -11,18 +17,18 @@ from numpy.typing import NDArray
 from scipy import integrate, sparse
 from scipy.sparse.linalg import spsolve
 
-from loopwright.compiler.timing import Timing
 from loopwright.ir.memory import SAME_INSTANT, Status
-from loopwright.simulation.engine import Workspace
-from loopwright.solvers.variable_step import HOST_DEGREE
+from loopwright.solvers.host_step import HostStep
+from loopwright.solvers.solver import RunMemory
 
 _SOLVERS = {"radau": integrate.Radau, "bdf": integrate.BDF, "lsoda": integrate.LSODA}
 _LARGEST_DENSE = 100
 _WORST_SHARE = 0.86
 """Where in a step a cubic through Radau's nodes is furthest from a smooth curve."""
 _LEEWAY = 4
-_SHARES = (1 - np.cos(np.pi * np.arange(1, HOST_DEGREE + 1) / HOST_DEGREE)) / 2
-_FIT = np.linalg.inv(np.vander(_SHARES, HOST_DEGREE + 1, increasing=True)[:, 1:])
+_DEGREE = HostStep.least_degree
+_SHARES = (1 - np.cos(np.pi * np.arange(1, _DEGREE + 1) / _DEGREE)) / 2
+_FIT = np.linalg.inv(np.vander(_SHARES, _DEGREE + 1, increasing=True)[:, 1:])
 
 Numbers = NDArray[np.float64]
 
@@ -31,21 +37,19 @@ class _NotFiniteError(Exception):
     """The derivative is not finite, and the solver cannot back away."""
 
 
-class ImplicitStepper:
+class SciPySteps:
     """Goes on with one solver for as long as nothing jumps, and else starts a new one.
 
     It is given only the states that move. The others, such as a held output, change at any step.
     """
 
-    def __init__(self, workspace: Workspace, timing: Timing, host: object) -> None:
-        self._workspace, self._timing, self._host = workspace, timing, host
-        form = workspace.engine.schedule.form
-        assert form is not None and timing.solver is not None
-        self._kind = _SOLVERS[timing.solver]
-        system = workspace.engine.system
+    def __init__(self, step: HostStep, workspace: RunMemory, host: object) -> None:
+        self._workspace, self._host, system = workspace, host, step.routines.system
+        self._kind = _SOLVERS[step.name]
+        self._rtol, self._atol = workspace.get("rtol"), workspace.get("atol")
         moves = np.array([system.flows(state.node) for state in system.continuous], dtype=bool)
         self._moving = np.flatnonzero(moves)
-        places = np.array(list(form.jacobian), dtype=int).reshape(-1, 2).T
+        places = np.array(list(step.equations.jacobian), dtype=int).reshape(-1, 2).T
         self._entries = np.flatnonzero(moves[places].all(axis=0))
         self._places = tuple(np.searchsorted(self._moving, places[:, self._entries]))
         self._started_from = np.zeros(len(moves))
@@ -58,7 +62,7 @@ class ImplicitStepper:
         self._solver = None
 
     def step(self) -> None:
-        """Take a step towards `next_instant`, and leave its polynomial in memory."""
+        """Take a step towards `next_instant`, and leave its dense output in memory."""
         workspace = self._workspace
         now, bound, state = workspace.get("now"), workspace.get("next_instant"), workspace["state"]
         if not len(self._moving) or bound - now <= 64 * SAME_INSTANT * bound:
@@ -80,9 +84,7 @@ class ImplicitStepper:
             return None
         if solver.status == "failed" or solver.t <= now or not np.isfinite(solver.y).all():
             if not workspace.get("fault"):
-                haste = np.abs(workspace["slope0"]) / (
-                    np.abs(state) * self._timing.rtol + self._timing.atol
-                )
+                haste = np.abs(workspace["slope0"]) / (np.abs(state) * self._rtol + self._atol)
                 workspace.set(halted=Status.STEP_TOO_SMALL, fault=1, culprit=int(np.argmax(haste)))
             return None
         self._hand_back(solver.t, solver.dense_output())
@@ -110,11 +112,11 @@ class ImplicitStepper:
         return self._solver
 
     def _error_within(self) -> Any:
-        """The error of Radau's polynomial within its last step, as a share of what is allowed.
+        """The error of Radau's dense output within its last step, as a share of what is allowed.
 
         Radau's own estimate is for the step's end, where a stiff state is right after any step.
         """
-        solver, timing = self._solver, self._timing
+        solver = self._solver
         length, dense = solver.step_size, solver.dense_output()
         times = solver.t_old + length * (_WORST_SHARE + np.array([-1e-3, 0, 1e-3]))
         before, state, after = dense(times).T
@@ -128,7 +130,7 @@ class ImplicitStepper:
         except np.linalg.LinAlgError:
             return np.float64(0)
         size = np.maximum(np.abs(solver.y), np.abs(dense(solver.t_old)))
-        return np.max(np.abs(error) / (size * timing.rtol + timing.atol)) / _LEEWAY
+        return np.max(np.abs(error) / (size * self._rtol + self._atol)) / _LEEWAY
 
     def _is_undisturbed(self, now: float, state: Numbers) -> bool:
         """Whether the resets since the last step have left the motion as it was."""
@@ -143,7 +145,7 @@ class ImplicitStepper:
         return np.array_equal(self._workspace["slope"], self._workspace["slope0"])
 
     def _start(self, now: float, bound: float, first_step: float | None = None) -> Any:
-        workspace, timing = self._workspace, self._timing
+        workspace = self._workspace
         last = self._solver.step_size if self._solver and self._kind is integrate.Radau else None
         return self._kind(
             self._derivative,
@@ -151,8 +153,8 @@ class ImplicitStepper:
             workspace["state"][self._moving],
             bound,
             jac=self._jacobian,
-            rtol=timing.rtol,
-            atol=timing.atol,
+            rtol=self._rtol,
+            atol=self._atol,
             max_step=workspace.get("longest_step"),
             first_step=first_step or (last and min(5 * last, bound - now)),
         )
@@ -160,9 +162,9 @@ class ImplicitStepper:
     def _hand_back(self, end: float, dense: Any) -> None:
         workspace = self._workspace
         now, state = workspace.get("now"), workspace["state"]
-        values = np.repeat(state[:, None], HOST_DEGREE, axis=1)
+        values = np.repeat(state[:, None], _DEGREE, axis=1)
         values[self._moving] = dense(now + (end - now) * _SHARES)
-        workspace["polynomial"][:] = (_FIT @ (values.T - state)).ravel()
+        workspace["dense_output"][:] = (_FIT @ (values.T - state)).ravel()
         workspace["final_state"][:] = values[:, -1]
         workspace.set(end=end, span=end - now, fault=0)
 
@@ -176,7 +178,7 @@ class ImplicitStepper:
         self._workspace.set(stage_time=time, fault=0)
         self._workspace.call(function, host=self._host)
 
-    def _derivative(self, time: float, state: Numbers) -> Numbers:
+    def _derivative(self, time: float, state: Numbers) -> Any:
         self._evaluate("host_derivative", time, state)
         if not self._workspace.get("fault"):
             return self._workspace["slope"][self._moving]

@@ -8,8 +8,6 @@ from scipy.special import lambertw
 
 import loopwright as lw
 from building import EXACT, FIXED, VARIABLE, diagram, out, run
-from loopwright.ir.derivatives import jacobian
-from loopwright.ir.graph import UFUNCS, Graph
 from loopwright_blocks import Clock, Constant, Expression, Gain, Integrator, Saturation, Sum
 
 
@@ -114,20 +112,6 @@ def test_a_fault_that_feeds_a_loop_is_not_blamed_on_the_loop():
             )
         ).run()
     assert raised.value.problems[0].block == "u"
-
-
-@pytest.mark.parametrize("op", UFUNCS)
-def test_each_derivative_matches_a_difference_quotient(op):
-    graph, count = Graph(), UFUNCS[op].nin
-    point = np.array([1.3, 0.6] if op in ("acosh", "fmod") else [0.3, 0.8])[:count]
-    variables = [graph.node("input", (), k) for k in range(count)]
-    (row,) = jacobian(graph, [graph.node(op, tuple(variables))], variables)
-    values = graph.evaluate(row.values(), np.empty(0), dict(zip(variables, point, strict=True)).get)
-    for k, nudge in enumerate(1e-6 * np.eye(count)):
-        quotient = (
-            float(UFUNCS[op](*(point + nudge))) - float(UFUNCS[op](*(point - nudge)))
-        ) / 2e-6
-        assert (values[row[k]] if k in row else 0) == pytest.approx(quotient, abs=1e-8)
 
 
 def test_a_small_unknown_is_solved_as_closely_as_a_large_one():

@@ -71,7 +71,9 @@ def test_a_fault_is_reported_once_at_its_block_and_key(block, key, words):
 @pytest.mark.parametrize(
     ("settings", "key", "words"),
     [
-        ({"solver": "rk5"}, "solver", "did you mean 'rk4'"),
+        ({"solver": "dopri"}, "solver", "did you mean 'dopri5'"),
+        ({"solver": "ode23"}, "solver", "did you mean 'bs3'"),
+        ({"solver": "ode5"}, "solver", "did you mean 'rk5'"),
         ({"step": None}, "step", "must be given"),
         ({"step": -1}, "step", "greater than 0"),
         ({"record": 0.015}, "record", "not a multiple"),

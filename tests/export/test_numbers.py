@@ -71,7 +71,7 @@ def test_each_library_block_in_each_of_its_forms(name, tmp_path):
 def test_each_case(case, tmp_path):
     """Those with a fixed step also meet their own answers. The others are given a step."""
     model = lw.load(case)
-    is_fixed = model.simulation.solver in ("euler", "heun", "rk4")
+    is_fixed = model.simulation.solver in ("euler", "heun", "rk3", "rk4", "rk5")
     if not is_fixed:
         model.simulation = lw.Simulation(stop=2, step="1/2000")
     found = assert_faithful(model, tmp_path, share=1e-11).exported

@@ -70,7 +70,7 @@ def test_a_block_holds_its_initial_value_before_its_first_tick():
     assert result["y"].tolist() == [[7, 8, 0], [7, 8, 0], [0.5, 8, 1], [0.75, 0.5, 1.5]]
 
 
-@pytest.mark.parametrize("solver", ["euler", "heun", "rk4"])
+@pytest.mark.parametrize("solver", ["euler", "heun", "rk3", "rk4", "rk5"])
 @pytest.mark.parametrize(
     "source",
     [

@@ -10,7 +10,7 @@ from loopwright_gui.fields import Field, Form, setting_from, spelt
 _SETTINGS = {
     "stop": ("When a run ends.", "s"),
     "solver": ("dopri5 if empty. radau, bdf and lsoda are for stiff models.", ""),
-    "step": ("The step of euler, heun and rk4, such as 1/800.", "s"),
+    "step": ("The step of a fixed-step solver, such as 1/800.", "s"),
     "rtol": ("The error allowed in a variable step, relative to the state. 1e-6 if empty.", ""),
     "atol": ("The error allowed near 0. 1e-9 if empty.", ""),
     "max_step": ("The longest variable step. A hundredth of the run if empty.", "s"),

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from loopwright.ir.graph import UFUNCS
+from loopwright.ir import ops
 
 _LONGEST = 48
 _KEYWORDS = """
@@ -37,7 +37,7 @@ _HEADERS = """
     aux con nul prn fmi2 fmi3 fmu replay unistd f r w x
 """
 _RESERVED = {*_KEYWORDS.split(), *_MACROS.split()}
-_LIBM = (*UFUNCS, "fabs")
+_LIBM = (*map(str, ops.UFUNCS.values()), "fabs")
 
 IN_SCOPE = frozenset(
     {"m", "isnan", "isfinite", "memset", "size_t", *_LIBM, *(f"{name}f" for name in _LIBM)}

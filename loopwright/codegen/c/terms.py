@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from loopwright.export.fields import Fields, Kind
-from loopwright.export.precision import beyond_float
+from loopwright.codegen.c.declarations import Declarations, Kind, beyond_float
+from loopwright.ir import ops
 from loopwright.ir.passes import place_of
 from loopwright.ir.program import Term
 
 _CHOICE, _EITHER, _BOTH, _COMPARISON, _SUM, _PRODUCT, _UNARY, _ATOM = range(8)
 _ARITHMETIC = {
-    "add": ("+", _SUM),
-    "sub": ("-", _SUM),
-    "mul": ("*", _PRODUCT),
-    "div": ("/", _PRODUCT),
+    ops.ADD: ("+", _SUM),
+    ops.SUB: ("-", _SUM),
+    ops.MUL: ("*", _PRODUCT),
+    ops.DIV: ("/", _PRODUCT),
 }
-_COMPARISONS = {"lt": "<", "le": "<=", "eq": "==", "ne": "!="}
-_LOGIC = {"mul": ("&&", _BOTH), "min": ("&&", _BOTH), "max": ("||", _EITHER)}
+_COMPARISONS = {ops.LT: "<", ops.LE: "<=", ops.EQ: "==", ops.NE: "!="}
+_LOGIC = {ops.MUL: ("&&", _BOTH), ops.MIN: ("&&", _BOTH), ops.MAX: ("||", _EITHER)}
 
 
 class Text(NamedTuple):
@@ -48,9 +48,9 @@ def literal(number: float, kind: Kind) -> str:
 
 
 class Terms:
-    """Prints one function's terms. Within a term `node` (value, node), that node's type holds."""
+    """Prints one function's terms. Within a term `of_node`, that node's type holds."""
 
-    def __init__(self, fields: Fields, helper: Callable[..., str]) -> None:
+    def __init__(self, fields: Declarations, helper: Callable[..., str]) -> None:
         self._fields, self._helper = fields, helper
         self.locals: dict[str, Text] = {}
 
@@ -73,12 +73,12 @@ class Terms:
             return self.truth(value).code
         if kind is Kind.WHOLE:
             return self._whole(value).code
-        precision = kind if value.op == "constant" else self._precision(value)
+        precision = kind if value.op is ops.CONSTANT else self._precision(value)
         return _converted(self._text(value, precision), kind).code
 
     def truth(self, value: Term, precision: Kind | None = None) -> Text:
         """Whether a value is not 0."""
-        if value.op == "constant":
+        if value.op is ops.CONSTANT:
             return Text(str(int(value.parts[0] != 0)), Kind.TRUTH)
         text = self._text(value, precision or self._precision(value))
         if text.kind is Kind.TRUTH:
@@ -94,24 +94,24 @@ class Terms:
 
     def _precision(self, value: Term) -> Kind:
         match value.op:
-            case "constant":
+            case ops.CONSTANT:
                 return Kind.DOUBLE if beyond_float(value.parts[0]) else self._fields.real
-            case "node":
+            case ops.OF_NODE:
                 return self._fields.precision(value.parts[1])
-            case "element" | "local" | "counter":
+            case ops.ELEMENT | ops.LOCAL | ops.COUNTER:
                 return max(self._text(value, Kind.DOUBLE).kind, self._fields.real)
             case _:
                 return max(self._precision(part) for part in value.parts if isinstance(part, Term))
 
     def _whole(self, value: Term) -> Text:
         op, parts = value.op, value.parts
-        if op == "constant":
+        if op is ops.CONSTANT:
             return Text(literal(parts[0], Kind.WHOLE), Kind.WHOLE, _UNARY)
-        if op == "select":
+        if op is ops.SELECT:
             return self._choice(self.truth(parts[0]), *map(self._whole, parts[1:]))
-        if op == "add" and parts[1].op == "constant" and parts[1].parts[0] == 0:
+        if op is ops.ADD and parts[1].number == 0:
             return self._whole(parts[0])
-        if op in ("add", "sub", "mul"):
+        if op in (ops.ADD, ops.SUB, ops.MUL):
             return _binary(op, *map(self._whole, parts))
         return _converted(self.natural(value), Kind.WHOLE)
 
@@ -121,51 +121,53 @@ class Terms:
     def _text(self, value: Term, kind: Kind) -> Text:
         op, parts = value.op, value.parts
         match op:
-            case "constant":
+            case ops.CONSTANT:
                 code = literal(parts[0], kind)
                 return Text(code, kind, _UNARY if code[0] in "-(" else _ATOM)
-            case "local" | "counter":
+            case ops.LOCAL | ops.COUNTER:
                 return self.locals[parts[0]]
-            case "element":
+            case ops.ELEMENT:
                 return self.element(value)
-            case "node":
+            case ops.OF_NODE:
                 return self._text(parts[0], self._fields.precision(parts[1]))
-            case "dot":
+            case ops.INNER_PRODUCT:
                 first, second = (self.element(part) for part in parts[:2])
-                name = self._helper("dot", kind, first.kind, second.kind)
+                name = self._helper(ops.INNER_PRODUCT, kind, first.kind, second.kind)
                 return Text(f"{name}(&{first.code}, &{second.code}, {parts[2]})", kind)
-            case "select":
+            case ops.SELECT:
                 numbers = (self._number(part, kind) for part in parts[1:])
                 return self._choice(self.truth(parts[0], kind), *numbers)
-            case "finite":
+            case ops.FINITE:
                 code = self._number(parts[0], self._precision(parts[0])).code
                 return Text(f"isfinite({code}) != 0", Kind.TRUTH, _COMPARISON)
-            case "lt" if _is_infinity(parts[1]) and _bare(parts[0]).op == "abs":
-                return self._text(Term("finite", _bare(parts[0]).parts[0]), kind)
-            case "eq" if parts[0].op == "finite":
+            case ops.LT if parts[1].number == math.inf and _bare(parts[0]).op is ops.ABS:
+                return self._text(Term(ops.FINITE, _bare(parts[0]).parts[0]), kind)
+            case ops.EQ if parts[0].op is ops.FINITE:
                 return Text(
                     f"!{self._text(parts[0], kind).code.removesuffix(' != 0')}", Kind.TRUTH, _UNARY
                 )
         operands = [self._text(part, kind) for part in parts]
         return _logical(op, operands, parts) or self._numeric(op, operands, kind)
 
-    def _numeric(self, op: str, operands: list[Text], kind: Kind) -> Text:
+    def _numeric(self, op: ops.Op[Any], operands: list[Text], kind: Kind) -> Text:
         numbers = [_converted(each, kind) for each in operands]
         listed = ", ".join(each.code for each in numbers)
         if op in _ARITHMETIC:
             return _binary(op, *numbers)
         if op in _COMPARISONS:
             left, right = (each.within(_SUM) for each in numbers)
-            if left == right and op in ("eq", "ne"):
+            if left == right and op in (ops.EQ, ops.NE):
                 return Text(
-                    f"isnan({left}) {'==' if op == 'eq' else '!='} 0", Kind.TRUTH, _COMPARISON
+                    f"isnan({left}) {'==' if op is ops.EQ else '!='} 0", Kind.TRUTH, _COMPARISON
                 )
             return Text(f"{left} {_COMPARISONS[op]} {right}", Kind.TRUTH, _COMPARISON)
-        if op == "neg":
+        if op is ops.NEG:
             return Text(f"-{numbers[0].within(_ATOM)}", kind, _UNARY)
-        if op in ("min", "max"):
+        if op in (ops.MIN, ops.MAX):
             return Text(f"{self._helper(op, kind)}({listed})", kind)
-        return Text(f"{'fabs' if op == 'abs' else op}{'f' * (kind is Kind.FLOAT)}({listed})", kind)
+        return Text(
+            f"{'fabs' if op is ops.ABS else op}{'f' * (kind is Kind.FLOAT)}({listed})", kind
+        )
 
     @staticmethod
     def _choice(condition: Text, yes: Text, no: Text) -> Text:
@@ -173,7 +175,7 @@ class Terms:
         return Text(code, yes.kind, _CHOICE)
 
 
-def _logical(op: str, operands: list[Text], parts: tuple[Term, ...]) -> Text | None:
+def _logical(op: ops.Op[Any], operands: list[Text], parts: tuple[Term, ...]) -> Text | None:
     """The operations that only ask whether something holds."""
     first = operands[0]
     if op in _LOGIC and all(each.kind is Kind.TRUTH for each in operands):
@@ -182,24 +184,20 @@ def _logical(op: str, operands: list[Text], parts: tuple[Term, ...]) -> Text | N
             each.code if each.rank == rank else each.within(_COMPARISON) for each in operands
         )
         return Text(f"{left} {symbol} {right}", Kind.TRUTH, rank)
-    against_zero = op in ("eq", "ne") and parts[1].op == "constant" and parts[1].parts[0] == 0
+    against_zero = op in (ops.EQ, ops.NE) and parts[1].number == 0
     if against_zero and first.kind is Kind.WHOLE:
         return Text(f"{first.within(_SUM)} {_COMPARISONS[op]} 0", Kind.TRUTH, _COMPARISON)
     if against_zero and first.kind is Kind.TRUTH:
-        return first if op == "ne" else Text(f"!{first.within(_ATOM)}", Kind.TRUTH, _UNARY)
+        return first if op is ops.NE else Text(f"!{first.within(_ATOM)}", Kind.TRUTH, _UNARY)
     return None
 
 
-def _is_infinity(value: Term) -> bool:
-    return value.op == "constant" and value.parts[0] == math.inf
-
-
 def _bare(value: Term) -> Term:
-    inner: Term = value.parts[0] if value.op == "node" else value
+    inner: Term = value.parts[0] if value.op is ops.OF_NODE else value
     return inner
 
 
-def _binary(op: str, left: Text, right: Text) -> Text:
+def _binary(op: ops.Op[Any], left: Text, right: Text) -> Text:
     symbol, rank = _ARITHMETIC[op]
     return Text(f"{left.within(rank)} {symbol} {right.within(rank + 1)}", left.kind, rank)
 

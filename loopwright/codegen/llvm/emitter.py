@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from loopwright.codegen.llvm.sines import QUARTER_TURNS, SMALL, write_sine, write_small_sine
+from loopwright.ir import ops
 from loopwright.ir.program import (
     Array,
     Break,
@@ -28,9 +29,11 @@ from loopwright.ir.program import (
 )
 
 _ARGUMENTS = "ptr noalias %memory, ptr noalias %rows, ptr %host"
-_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
-_COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
-_INTRINSICS = {"abs": "fabs", **{op: op for op in ("sqrt", "floor", "ceil", "rint", "trunc")}}
+_ARITHMETIC = {ops.ADD: "fadd", ops.SUB: "fsub", ops.MUL: "fmul", ops.DIV: "fdiv"}
+_COMPARISONS = {ops.LT: "olt", ops.LE: "ole", ops.EQ: "oeq", ops.NE: "une"}
+_INTRINSICS = {ops.ABS: "fabs"} | {
+    op: op.name for op in (ops.SQRT, ops.FLOOR, ops.CEIL, ops.RINT, ops.TRUNC)
+}
 _LARGEST_INLINED, _LARGEST_TRIVIAL = 600, 12
 
 _DOT = """
@@ -148,14 +151,14 @@ class Emitter:
     def _store(self, element: Term, real: str) -> None:
         self._write(element, real)
         array, index = element.parts
-        if index.op == "constant":
+        if index.op is ops.CONSTANT:
             self._stored.setdefault(array, {})[index.parts[0]] = real
         else:
             self._stored.pop(array, None)
 
     def _load(self, element: Term) -> str:
         array, index = element.parts
-        known = index.op == "constant" and self._stored.get(array, {}).get(index.parts[0])
+        known = index.op is ops.CONSTANT and self._stored.get(array, {}).get(index.parts[0])
         return known or self._read(element)
 
     def _write(self, element: Term, real: str) -> None:
@@ -215,16 +218,16 @@ class Emitter:
     def _place(self, element: Term) -> str:
         array, index = element.parts
         offset = 0 if array.external else self._offsets[array.name]
-        if index.op == "constant":
+        if index.op is ops.CONSTANT:
             return str(offset + int(index.parts[0]))
         return self._emit(f"add nsw i64 {self._whole(index)}, {offset}")
 
     def _whole(self, value: Term) -> str:
-        if value.op == "constant":
+        if value.op is ops.CONSTANT:
             return str(int(value.parts[0]))
-        if value.op == "counter":
+        if value.op is ops.COUNTER:
             return self._names[value.parts[0]]
-        if value.op in ("add", "sub", "mul"):
+        if value.op in (ops.ADD, ops.SUB, ops.MUL):
             left, right = map(self._whole, value.parts)
             return self._emit(f"{value.op} nsw i64 {left}, {right}")
         return self._emit(f"fptosi double {self._single(self._real(value))} to i64")
@@ -242,15 +245,15 @@ class Emitter:
     def _real(self, value: Term) -> str:
         op, parts = value.op, value.parts
         match op:
-            case "local":
+            case ops.LOCAL:
                 return self._names[parts[0]]
-            case "element":
+            case ops.ELEMENT:
                 return self._load(value)
-            case "constant":
+            case ops.CONSTANT:
                 return "0x" + struct.pack(">d", parts[0]).hex()
-            case "counter":
+            case ops.COUNTER:
                 return self._emit(f"sitofp i64 {self._names[parts[0]]} to double")
-            case "dot":
+            case ops.INNER_PRODUCT:
                 return self._dot(*parts)
             case _:
                 return self._operation(op, [self._real(part) for part in parts])
@@ -263,31 +266,33 @@ class Emitter:
     def _define_dot(self, name: str, types: Types, operands: list[str]) -> None:
         self._shared[name] = _DOT.format(name=name, real=types.real, operands="\n".join(operands))
 
-    def _operation(self, op: str, operands: list[str], types: Types = SCALAR) -> str:
+    def _operation(self, op: ops.Op[Any], operands: list[str], types: Types = SCALAR) -> str:
         real, bit, suffix = types
         if op in _ARITHMETIC:
             return self._emit(f"{_ARITHMETIC[op]} {real} {operands[0]}, {operands[1]}")
-        if op == "neg":
+        if op is ops.NEG:
             return self._emit(f"fneg {real} {operands[0]}")
         if op in _COMPARISONS:
             flag = self._emit(f"fcmp {_COMPARISONS[op]} {real} {operands[0]}, {operands[1]}")
             truth = self._emit(f"uitofp {bit} {flag} to {real}")
             self._flags[truth] = flag
             return truth
-        if op == "select":
+        if op is ops.SELECT:
             flag, yes, no = self._flag(operands[0], types), *operands[1:]
             return self._emit(f"select {bit} {flag}, {real} {yes}, {real} {no}")
-        if op in ("min", "max"):
+        if op in (ops.MIN, ops.MAX):
             first, second = operands
-            beaten = self._emit(f"fcmp {'ogt' if op == 'min' else 'olt'} {real} {first}, {second}")
+            beaten = self._emit(
+                f"fcmp {'ogt' if op is ops.MIN else 'olt'} {real} {first}, {second}"
+            )
             return self._emit(f"select {bit} {beaten}, {real} {second}, {real} {first}")
         if op in _INTRINSICS:
             return self._external(f"llvm.{_INTRINSICS[op]}.{suffix}", operands, real)
         if op in QUARTER_TURNS:
             return self._sine_of(op, operands[0], types)
-        return self._from_libm(op, operands, types)
+        return self._from_libm(op.name, operands, types)
 
-    def _sine_of(self, op: str, x: str, types: Types) -> str:
+    def _sine_of(self, op: ops.Op[Any], x: str, types: Types) -> str:
         """A small angle is done on the spot, which also spares the registers that a call takes."""
         name, real = f"lw.{op}.{types.suffix}", types.real
         if name not in self._shared:
@@ -296,7 +301,7 @@ class Emitter:
         if self._largest_inlined <= _LARGEST_TRIVIAL:
             return self._emit(call)
         outer, self._names = self._names, {"x": x}
-        angle, code = Term("local", "x"), Function(name)
+        angle, code = Term(ops.LOCAL, "x"), Function(name)
         large = self._any(self._flag(self._real(abs(angle) > SMALL), types), types)
         mark = len(self._lines)
         self._lines.append(f"br i1 {large}, label %far{mark}, label %near{mark}")
@@ -313,16 +318,16 @@ class Emitter:
     def _another(self) -> Emitter:
         return Emitter(self._offsets, self._shared, 0)
 
-    def _sine(self, name: str, op: str, types: Types) -> str:
+    def _sine(self, name: str, op: ops.Op[Any], types: Types) -> str:
         code, real = Function(name), types.real
-        terms = write_sine(code, Term("local", "x"), QUARTER_TURNS[op])
+        terms = write_sine(code, Term(ops.LOCAL, "x"), QUARTER_TURNS[op])
         self._names["x"] = self._argument("%x", types)
         self._block(code.body)
         value, doubtful = map(self._real, terms)
         flags = self._flag(doubtful, types)
         self._lines.append(f"br i1 {self._any(flags, types)}, label %rare, label %usual")
         self._begin("rare")
-        exact = self._from_libm(op, ["%x"], types)
+        exact = self._from_libm(op.name, ["%x"], types)
         mixed = self._emit(f"select {types.bit} {flags}, {real} {exact}, {real} {value}")
         self._lines += [f"ret {real} {mixed}", "usual:", f"ret {real} {value}"]
         head = f"define internal {real} @{name}({real} %x) nounwind willreturn memory(none) {{"

@@ -10,7 +10,7 @@ from functools import cache
 import llvmlite.binding as llvm
 
 from loopwright.codegen.llvm.emitter import Emitter, emit_module
-from loopwright.ir.graph import UFUNCS
+from loopwright.ir import ops
 from loopwright.ir.program import Program
 
 # Optimising costs about a tenth of a millisecond a statement, so large programs get less of it.
@@ -27,8 +27,7 @@ class NativeCode:
     """The exported functions of a program. They keep no state, so threads may share them."""
 
     def __init__(self, program: Program, emitter: Callable[..., Emitter] = Emitter) -> None:
-        size = sum(function.size for function in program.functions)
-        optimise = size <= _LARGEST_OPTIMISED
+        size = program.size
         with _SET_UP:
             target, cpu, features = _host()
         machine = target.create_target_machine(
@@ -36,9 +35,9 @@ class NativeCode:
         )
         # A context of its own lets LLVM free everything when the code is dropped.
         self._context = llvm.create_context()
-        module = llvm.parse_assembly(emit_module(program, optimise, emitter), self._context)
+        module = llvm.parse_assembly(llvm_ir(program, emitter), self._context)
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
-        if optimise:
+        if size <= _LARGEST_OPTIMISED:
             _optimise(module, machine)
         self._engine = llvm.create_mcjit_compiler(module, machine)
         weakref.finalize(self, _free, self._engine, self._context).atexit = False
@@ -48,6 +47,11 @@ class NativeCode:
             for function in program.functions
             if function.exported
         }
+
+
+def llvm_ir(program: Program, emitter: Callable[..., Emitter] = Emitter) -> str:
+    """The text that LLVM is given."""
+    return emit_module(program, program.size <= _LARGEST_OPTIMISED, emitter)
 
 
 def _free(engine: llvm.ExecutionEngine, context: llvm.ContextRef) -> None:
@@ -86,7 +90,7 @@ def _host() -> tuple[llvm.Target, str, str]:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     libm = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
-    for name in UFUNCS:
+    for name in map(str, ops.UFUNCS.values()):
         if function := getattr(libm, name, None):
             llvm.add_symbol(name, ctypes.cast(function, ctypes.c_void_p).value)
     try:

@@ -1,6 +1,6 @@
-"""A program as LLVM IR that does several runs at once, one in each lane of a vector register.
+"""A program as SIMD code that does several runs at once, one in each lane of a vector register.
 
-The lanes share one flow of control, and what is the same in all of them is computed once. Where
+The lanes share one flow of control, and what is uniform across them is computed once. Where
 they disagree on a branch or on where to store, the minority is dropped: its bits in the `active`
 mask are cleared, and its caller runs it alone. A lane that stays does the very operations of a
 single run, so it gives the same bits.
@@ -10,9 +10,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from loopwright.codegen.llvm.emitter import SCALAR, Emitter, Types, element_of
 from loopwright.codegen.llvm.varying import VaryingCells
+from loopwright.ir import ops
 from loopwright.ir.program import Term
 
 
@@ -40,7 +42,7 @@ class SimdEmitter(Emitter):
         self._mask = f"i{width}"
         self._wide: set[str] = set()
 
-    def _operation(self, op: str, operands: list[str], types: Types = SCALAR) -> str:
+    def _operation(self, op: ops.Op[Any], operands: list[str], types: Types = SCALAR) -> str:
         if self._wide.isdisjoint(operands):
             return super()._operation(op, operands)
         spread = [self._spread(operand) for operand in operands]
@@ -79,7 +81,7 @@ class SimdEmitter(Emitter):
         super()._store(element, real if self._varies(element) else self._single(real))
 
     def _read(self, element: Term) -> str:
-        if element.parts[1].op != "constant":
+        if element.parts[1].op is not ops.CONSTANT:
             index = self._real(element.parts[1])
             if index in self._wide:
                 return self._gather(element, index)

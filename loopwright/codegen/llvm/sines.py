@@ -1,16 +1,18 @@
 """Sine and cosine as plain arithmetic, to within one unit in the last place.
 
 libm's take one number at a time, and a vector library's round otherwise than libm's. These give
-the same bits in a single run and in a lane, where they are several times as fast.
+the same bits in a single run and in a lane, where they are several times as fast. The angle is
+reduced as in Cody and Waite, "Software Manual for the Elementary Functions", Prentice-Hall, 1980.
 """
 
 import math
 from collections.abc import Sequence
 from fractions import Fraction
 
+from loopwright.ir import ops
 from loopwright.ir.program import Function, Term, apply, select
 
-QUARTER_TURNS = {"sin": 0, "cos": 1}
+QUARTER_TURNS = {ops.SIN: 0, ops.COS: 1}
 SMALL = 0.78
 
 _HALF_PI = Fraction("1.5707963267948966192313216916397514420985846996875529")
@@ -21,13 +23,13 @@ _COSINE = [(-1) ** n / math.factorial(2 * n) for n in range(2, 9)]
 
 def write_sine(code: Function, x: Term, quarter_turns: int) -> tuple[Term, Term]:
     """sin(x + quarter_turns·π/2), and whether x is one of the rare numbers that need libm."""
-    turns = code.let(apply("rint", x * (2 / math.pi)))
+    turns = code.let(apply(ops.RINT, x * (2 / math.pi)))
     angle, tail = _reduced(code, x, turns)
     sine, cosine = _near_zero(code, angle, tail, 0), _near_zero(code, angle, tail, 1)
     share = code.let((turns + quarter_turns) * 0.25)
-    quadrant = code.let(share - apply("floor", share))
-    odd = apply("ne", apply("floor", quadrant * 2.0), quadrant * 2.0)
-    size = code.let(select(odd, cosine, select(apply("eq", x, 0.0), x, sine)))
+    quadrant = code.let(share - apply(ops.FLOOR, share))
+    odd = apply(ops.NE, apply(ops.FLOOR, quadrant * 2.0), quadrant * 2.0)
+    size = code.let(select(odd, cosine, select(apply(ops.EQ, x, 0.0), x, sine)))
     doubtful = select(turns, abs(angle) < _NEAREST_TO_A_ZERO, 0.0) | (abs(x) > _LARGEST)
     return code.let(select(quadrant < 0.5, size, -size)), code.let(doubtful)
 
@@ -35,7 +37,7 @@ def write_sine(code: Function, x: Term, quarter_turns: int) -> tuple[Term, Term]
 def write_small_sine(code: Function, x: Term, quarter_turns: int) -> Term:
     """The bits that `write_sine` gives where |x| ≤ `SMALL`, in a third of the operations."""
     value = _near_zero(code, x, None, quarter_turns)
-    return value if quarter_turns else select(apply("eq", x, 0.0), x, value)
+    return value if quarter_turns else select(apply(ops.EQ, x, 0.0), x, value)
 
 
 def _near_zero(code: Function, angle: Term, tail: Term | None, quarter_turns: int) -> Term:

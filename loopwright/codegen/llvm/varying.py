@@ -1,4 +1,4 @@
-"""Which elements of a program's memory differ between runs that share its control flow."""
+"""Which elements of memory are varying, and which uniform, across the lanes of a SIMD run."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ from collections.abc import Collection, Hashable, Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from loopwright.ir.program import Array, Let, Program, Repeat, Store, Term, When
+from loopwright.ir import ops
+from loopwright.ir.passes import place_of, places_used
+from loopwright.ir.program import Array, Let, Program, Store, Term
 
 
 class VaryingCells:
@@ -37,10 +39,10 @@ class VaryingCells:
                     target = self._group_of(statement.element)
                 else:
                     continue
-                for part in _within(statement.value):
-                    if part.op == "element":
+                for part in statement.value.walk():
+                    if part.op is ops.ELEMENT:
                         feeds[self._group_of(part)].append(target)
-                    elif part.op == "local":
+                    elif part.op is ops.LOCAL:
                         feeds[function, part.parts[0]].append(target)
         self._varying: set[Hashable] = {self._group(parameters, slot) for slot in varied}
         pending = list(self._varying)
@@ -64,31 +66,14 @@ class VaryingCells:
         return np.flatnonzero(found)
 
     def _group_of(self, element: Term) -> Hashable:
-        array, index = element.parts
-        return self._group(array, int(index.parts[0]) if index.op == "constant" else None)
+        return self._group(*place_of(element))
 
     def _group(self, array: Array, index: int | None) -> Hashable:
         alone = array is self._parameters and index is not None and not self._tables[index]
         return array, index if alone or array not in self._indexed else None
 
 
-def _within(term: Term) -> Iterator[Term]:
-    """A term and all its parts."""
-    pending = [term]
-    for each in pending:
-        pending += [part for part in each.parts if isinstance(part, Term)]
-    return iter(pending)
-
-
 def _indexed_arrays(program: Program) -> Iterator[Array]:
-    for function in program.functions:
-        for statement in function.statements():
-            if not isinstance(statement, Let | Store | When | Repeat):
-                continue
-            for part in (
-                p for whole in statement if isinstance(whole, Term) for p in _within(whole)
-            ):
-                if part.op == "dot":
-                    yield part.parts[1].parts[0]
-                elif part.op == "element" and part.parts[1].op != "constant":
-                    yield part.parts[0]
+    """Those that a computed index reaches into."""
+    places = (place for function in program.functions for place in places_used(function))
+    return (array for array, index in places if index is None)
