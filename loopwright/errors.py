@@ -21,7 +21,14 @@ SUGGESTIONS = Allowance(50)
 
 @dataclass(frozen=True)
 class Problem:
-    """One fault. `block` is the path from the top diagram, such as ``controller/surface``."""
+    """One fault or remark, with its place. ``str(problem)`` gives it as a line.
+
+    Attributes:
+        message: What is the matter.
+        file: The file that it is in, if any.
+        block: The block's path from the top diagram, such as ``controller/surface``, if any.
+        key: The setting at fault, such as ``gain`` or ``simulation.stop``, if any.
+    """
 
     message: str
     file: Path | None = None
@@ -35,7 +42,17 @@ class Problem:
 
 
 class LoopwrightError(Exception):
-    """The base of Loopwright's errors. `problems` holds each fault with its place."""
+    """The base of Loopwright's errors.
+
+    Args:
+        message: What is wrong.
+        file: The file that the fault is in.
+        block: The path of the block at fault.
+        key: The setting at fault.
+
+    Attributes:
+        problems: Each fault as a `Problem`, with its place. There is at least one.
+    """
 
     def __init__(
         self,
@@ -56,11 +73,22 @@ class LoopwrightError(Exception):
 
 
 class ModelError(LoopwrightError):
-    """Bad input: a diagram, file or argument that cannot be used as it is."""
+    """Bad input: a diagram, file or argument that cannot be used as it is.
+
+    It takes the arguments of `LoopwrightError`, and has its `problems`.
+    """
 
 
 class RunError(LoopwrightError):
-    """A run that failed at `time`. `result` holds what it had recorded."""
+    """A run that failed, or a search by `trim` or `tune` that found nothing.
+
+    It takes the arguments of `LoopwrightError`, and has its `problems`. Only the error of a run has
+    these too.
+
+    Attributes:
+        time: When the run failed, in seconds.
+        result: The `Result` that the failed call had recorded.
+    """
 
     time: float
     result: Result

@@ -12,7 +12,15 @@ from loopwright.model.diagram import Diagram
 
 
 def fmus_to_allow(diagram: Diagram) -> list[Path]:
-    """The FMU files that a diagram names, at any depth, and that `allow_fmu` has not been given."""
+    """Find the FMUs that need consent before a diagram can run. None of them is run.
+
+    Args:
+        diagram: The diagram, which is searched at every depth.
+
+    Returns:
+        The files that `allow_fmu` has not been given as they are now. One that cannot be read as an
+        FMU is left out; `check` reports it.
+    """
     flat = flatten(diagram, [])
     files = dict.fromkeys(flat.instances[index].file for index in fmu_blocks(flat).values())
     return [file for file in files if file is not None and _refusal(file)]

@@ -21,32 +21,51 @@ from loopwright.model.structural import Inport, Outport, ports_of
 
 @dataclass(frozen=True)
 class PortReport:
-    """The signal at an output port. One that is neither continuous nor sampled is constant."""
+    """The signal at an output port. One that is neither continuous nor sampled is constant.
+
+    Attributes:
+        width: Its number of elements.
+        continuous: Whether it can change between sample hits.
+        clocks: Each sample time at which it changes, as (period, offset) in exact seconds.
+    """
 
     width: int
     continuous: bool
     clocks: tuple[tuple[Fraction, Fraction], ...]
-    """The period and offset of each clock at which it changes."""
 
 
 @dataclass(frozen=True)
 class Report:
-    """The outcome of `check`."""
+    """The outcome of `check`.
+
+    Attributes:
+        problems: Each `Problem` that was found. It is empty for a sound diagram.
+        ports: A `PortReport` for each output of each block, by path, as far as the problems let
+            them be known.
+        evaluated: Each block whose parameters have values, by path, with those values in place of
+            expressions.
+        parameters: The top-level parameters' values, as arrays.
+    """
 
     problems: tuple[Problem, ...]
     ports: dict[str, tuple[PortReport, ...]]
-    """The outputs of each block, by path, as far as the problems let them be known."""
     evaluated: dict[str, Block]
-    """Each block whose parameters have values, with those values in place of expressions."""
     parameters: dict[str, Signal]
-    """The top-level parameters' values."""
 
 
 def check(diagram: Diagram, *, parameters: Mapping[str, Setting] | None = None) -> Report:
-    """Find every problem that would keep a diagram from running.
+    """Find every problem that would keep a diagram from running, without compiling it.
 
     A diagram with Inports and no `[simulation]` is taken to be a subsystem, which needs neither a
-    solver nor a stop time.
+    solver nor a stop time. Consent to FMUs is not checked; see `fmus_to_allow`.
+
+    Args:
+        diagram: The diagram, which may be unfinished.
+        parameters: Values in place of the diagram's own, by ``name`` or ``path.key``.
+
+    Returns:
+        A `Report` of the problems, which are not raised, and of each signal's width and sample
+        time.
     """
     problems: list[Problem] = []
     flat = flatten(diagram, problems)

@@ -13,9 +13,13 @@ _SPANS = 1000
 
 @dataclass(frozen=True)
 class Envelope:
-    """Every run's signal lies from `low[k]` to `high[k]` between `time[k]` and `time[k + 1]`.
+    """The range of one signal over a sweep's runs, in 1,000 equal spans of time.
 
-    Both are NaN where no run got to.
+    Attributes:
+        time: The 1,001 edges of the spans, in seconds, from 0 to the diagram's stop time.
+        low: The least value of any run between `time[k]` and `time[k + 1]`. NaN where no run got
+            to.
+        high: The greatest value, likewise.
     """
 
     time: Numbers

@@ -22,10 +22,14 @@ if TYPE_CHECKING:
 
 
 class Measures(Mapping[str, float]):
-    """Each metric's value, by its name. `result` is the run that was measured."""
+    """What `measure` gives: a mapping from each metric, as it was written, to its value.
+
+    Attributes:
+        result: The `Result` that was measured.
+        KINDS: The kinds of metric that there are.
+    """
 
     KINDS: ClassVar[tuple[str, ...]] = KINDS
-    """The kinds of metric that there are."""
 
     def __init__(self, result: Result, metrics: Sequence[Metric]) -> None:
         self.result, self._metrics = result, metrics
@@ -44,7 +48,17 @@ class Measures(Mapping[str, float]):
         return repr(self._values)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """A Matplotlib figure of the signals and metrics, which is saved if there is a `path`."""
+        """Draw the signals with their metrics.
+
+        Args:
+            path: Where to save it, if anywhere. The suffix chooses the format: .png, .svg, .pdf.
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            ModelError: The figure cannot be saved.
+        """
         from loopwright.design.figures import draw_measures
 
         return save_figure(draw_measures(self.result, self._metrics, self._values), path)
@@ -57,9 +71,42 @@ def measure(
     parameters: Mapping[str, Setting] | None = None,
     progress: Callable[[float, float], None] | None = None,
 ) -> Measures:
-    """Figures of merit, such as ``"rms:error"`` or ``"tv:u@10:60"``, of a result.
+    """Work out figures of merit of one run.
 
-    Given a diagram, it runs it first, and a signal may also be any wire.
+    A metric is ``KIND:SIGNAL``, or ``KIND:SIGNAL@FROM:TO`` for a window in seconds, of which either
+    end may be left out. The signal is a scalar, such as ``error`` or ``state[1]``. Metrics come
+    from the recorded rows, so `Simulation.record` must be fine enough. The kinds are:
+
+    - ``rms``: the root mean square.
+    - ``max``: the largest magnitude.
+    - ``iae``, ``itae``: ∫|y| dt and ∫t·|y| dt, with t from the window's start.
+    - ``final``: the last value.
+    - ``overshoot``: how far it passes its last value, in percent of the change from its first.
+    - ``settling`` or ``settling_time``: the seconds from the window's start until it stays near its
+      last value, within 2 % of its greatest distance from it. ``settling5`` takes 5 %.
+    - ``tv`` or ``total_variation``: Σ|Δy|, the measure of chattering.
+
+    Args:
+        run: A result, or a diagram to run first. With a diagram, a signal may also be any wire,
+            such as ``controller/surface.s``.
+        metrics: One metric or several, such as ``"rms:error"`` or ``"tv:u@10:60"``.
+        parameters: Values in place of the diagram's own, by ``name`` or ``path.key``. A result
+            takes none.
+        progress: Called now and then with the time reached and the stop time, in seconds.
+
+    Returns:
+        The `Measures`, which map each metric to its value.
+
+    Raises:
+        ModelError: The diagram has problems, a metric cannot be read, its signal is unknown or a
+            vector, or its window reaches past the run's end.
+        RunError: The run failed.
+
+    Example:
+        >>> import loopwright as lw
+        >>> found = lw.measure(lw.load("dc_motor"), ["final:angle", "max:current@1.2:"])
+        >>> round(found["final:angle"], 1)
+        10.0
     """
     metrics = [metrics] if isinstance(metrics, str) else metrics
     if not metrics:

@@ -42,11 +42,53 @@ def sweep(
 ) -> Sweep:
     """Run a diagram for every combination of the values in `vary`, and measure each run.
 
-    `vary` gives each parameter a list of values, a SciPy distribution, or text such as
-    ``"4:12:100"`` or ``"uniform:0.9:1.1"``. The random ones are drawn `runs` times. `scheduler` is
-    the address of a dask.distributed scheduler, or a client. Rows are written to `out` as they
-    finish, and the same sweep later takes up where it was cut off: with `resume=False` it does
-    not, and with `resume=True` it refuses to overwrite the rows of another.
+    Listed values form a grid, whose last parameter changes fastest. Every point of the grid gets
+    the same `runs` samples of the random parameters.
+
+    Args:
+        diagram: The diagram, which must have a stop time.
+        vary: The values of each parameter, by ``name`` or ``path.key``. Each is one of:
+
+            - a list of numbers, or text such as ``"0.5,1,2"``;
+            - ``"LOW:HIGH:COUNT"``, evenly spaced with both ends;
+            - ``"log:LOW:HIGH:COUNT"``, geometrically spaced with both ends;
+            - ``"uniform:LOW:HIGH"``, ``"normal:MEAN:DEVIATION"`` or a SciPy distribution, which are
+              random.
+        metrics: One metric or several, as ``KIND:SIGNAL`` or ``KIND:SIGNAL@FROM:TO`` with a window
+            in seconds. The kinds are rms, max, iae, itae, final, overshoot, settling and tv, which
+            `measure` defines. The signal is a recorded scalar or a wire. The list may be empty if
+            there are `envelopes`.
+        parameters: Values in place of the diagram's own in all runs, named as in `vary`.
+        runs: How many random samples to draw; 100 by default. It needs a random parameter.
+        seed: The seed of the samples, from 0 up.
+        latin: Whether the samples form a Latin hypercube. It needs a random parameter.
+        envelopes: Scalar signals whose range over all runs is to be kept. No trace is kept.
+        jobs: The number of threads. By default, one for each core.
+        scheduler: A dask.distributed client, or its scheduler's address, to run there instead.
+        out: A CSV file, which gets the rows as they finish. Until all have, a marker
+            ``FILE.resume`` stands beside it.
+        resume: By default, the same sweep takes up where it was cut off in `out`, unless it has
+            envelopes. False starts afresh. True refuses to overwrite the rows of another unfinished
+            sweep.
+        progress: Called now and then with the number of runs done, and the number in all.
+        cancel: An event that another thread sets to stop. The result then has the finished rows.
+
+    Returns:
+        A `Sweep` with one row a run. A run that fails raises nothing: it has NaN for its metrics,
+        and the reason in `failures`.
+
+    Raises:
+        ModelError: The diagram has problems, a name, range or metric is wrong, there would be over
+            10 million runs, `out` cannot be written or resumed, or the scheduler cannot be reached.
+        RunError: The cluster failed.
+
+    Example:
+        >>> import loopwright as lw
+        >>> rows = lw.sweep(lw.load("dc_motor"), {"position_gain": "4:12:3"}, "iae:angle_error")
+        >>> rows["position_gain"].tolist()
+        [4.0, 8.0, 12.0]
+        >>> rows.settings(rows["iae:angle_error"].argmax())
+        {'position_gain': 4.0}
     """
     plan, setup = (
         plan_runs(vary, runs, seed, latin),

@@ -24,19 +24,28 @@ PlotKind = Literal["curve", "heatmap", "histogram", "scatter", "envelope"]
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sweep:
-    """One row a run. ``sweep["lam"]`` and ``sweep["rms:error"]`` are columns."""
+    """What `sweep` gives: a table with one row a run.
+
+    ``sweep["lam"]`` and ``sweep["rms:error"]`` are columns, and an unknown one is a `KeyError`.
+    Iterating gives each row as a dictionary.
+
+    Attributes:
+        parameters: The names of the parameters that were varied.
+        metrics: The metrics, as they were written.
+        table: The parameters and then the metrics, of shape (runs, columns).
+        failures: Why each run failed that did, by row. Its metrics are NaN.
+        grid: The values of each parameter that was not drawn at random.
+        envelopes: The `Envelope` of each signal that one was asked for.
+        complete: False if it was cancelled. It then holds the rows that had finished.
+    """
 
     parameters: tuple[str, ...]
     metrics: tuple[str, ...]
     table: Numbers
-    """The parameters and then the metrics, of shape (runs, columns)."""
     failures: Mapping[int, str] = field(default_factory=dict)
-    """Why each run failed that did, by row. Its metrics are NaN."""
     grid: Mapping[str, Numbers] = field(default_factory=dict)
-    """The values of each parameter that was not drawn at random."""
     envelopes: Mapping[str, Envelope] = field(default_factory=dict)
     complete: bool = True
-    """False if it was cancelled. It then holds the rows that had finished."""
 
     def __len__(self) -> int:
         return len(self.table)
@@ -56,11 +65,25 @@ class Sweep:
         return f"<Sweep: {len(self)} runs over {', '.join(self.parameters)}>"
 
     def settings(self, row: int) -> dict[str, float]:
-        """A row's parameters, to repeat it with ``Simulator.run(parameters=...)``."""
+        """A row's parameters, to repeat it with ``Simulator.run(parameters=...)``.
+
+        Args:
+            row: The row's index, from 0.
+
+        Returns:
+            The value of each varied parameter. The sweep's fixed `parameters` are not among them.
+        """
         return dict(zip(self.parameters, self.table[row].tolist(), strict=False))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write the table. If any run failed, a last column `failure` says why."""
+        """Write the table. If any run failed, a last column `failure` says why.
+
+        Args:
+            path: The file, which is replaced whole or not at all.
+
+        Raises:
+            ModelError: The file cannot be written.
+        """
         with whole_file(path) as stream:
             stream.writelines(csv_lines(self))
 
@@ -71,9 +94,19 @@ class Sweep:
         kind: PlotKind | None = None,
         metric: str | None = None,
     ) -> Figure:
-        """A Matplotlib figure with one panel a metric, which is saved if there is a `path`.
+        """Draw one panel a metric.
 
-        Without a `kind`, it is the one that suits what was varied.
+        Args:
+            path: Where to save it, if anywhere. The suffix chooses the format: .png, .svg, .pdf.
+            kind: "curve" (for a grid), "heatmap" (for a grid of two parameters), "histogram",
+                "scatter" or "envelope". By default, the one that suits what was varied.
+            metric: The only metric to show. By default, all.
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            ModelError: The sweep has no such metric or plot, or the figure cannot be saved.
         """
         from loopwright.design.figures import draw_sweep
 

@@ -39,19 +39,27 @@ _SIGNS = {"<=": 1, "<": 1, "≤": 1, ">=": -1, ">": -1, "≥": -1}
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Tuning:
-    """The best values that were found. With several plants, each metric is its worst over them."""
+    """The best values that `tune` found. ``print(tuning)`` sets them beside those before.
+
+    With several plants, each metric is its worst over them.
+
+    Attributes:
+        parameters: The tuned values, as `Diagram.set_parameters` takes them.
+        metrics: At those values, the metric that was minimised, and then those with limits.
+        before: The parameters and metrics of the diagram as it was.
+        limits: The least and greatest that each limited metric may be.
+        within_limits: If False, nothing that was tried kept the limits, and these values come
+            nearest.
+        tried: One row a candidate, in order: its parameters, and its metrics, which are NaN if it
+            failed.
+    """
 
     parameters: dict[str, float]
     metrics: dict[str, float]
-    """The metric that was minimised, and then those with limits."""
     before: dict[str, float]
-    """The parameters and metrics of the diagram as it was."""
     limits: dict[str, tuple[float, float]]
-    """The least and greatest that each limited metric may be."""
     within_limits: bool
-    """If False, nothing that was tried kept the limits, and these values come nearest."""
     tried: Numbers
-    """One row a candidate, in order: its parameters and metrics, which are NaN if it failed."""
 
     def __str__(self) -> str:
         width = max(map(len, self.before))
@@ -64,7 +72,17 @@ class Tuning:
         return "\n".join(lines if self.within_limits else [*lines, missed])
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """A Matplotlib figure of the search, which is saved if there is a `path`."""
+        """Draw the search.
+
+        Args:
+            path: Where to save it, if anywhere. The suffix chooses the format: .png, .svg, .pdf.
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            ModelError: The figure cannot be saved.
+        """
         from loopwright.design.figures import draw_tuning
 
         return save_figure(draw_tuning(self), path)
@@ -92,11 +110,48 @@ def tune(
     progress: Callable[[int, int], None] | None = None,
     cancel: threading.Event | None = None,
 ) -> Tuning:
-    """Search within `bounds` by SciPy's differential evolution, a generation of runs at a time.
+    """Find the parameters that minimise a metric, by SciPy's differential evolution.
 
-    A limit is ``"tv:u <= 100"``, ``"final:y >= 0.99"``, or a metric alone for no more than it is
-    now. `plants` are sets of other parameters, as a list or as `sweep` varies them: each metric
-    then counts at its worst. A cancelled search gives the best so far.
+    The search is seeded, and proves no optimum.
+
+    Args:
+        diagram: The diagram, which must have a stop time. It is not changed.
+        bounds: ``(low, high)`` or ``"LOW:HIGH"`` for each parameter to tune, by ``name`` or
+            ``path.key``. Positive bounds a factor of 1,000 or more apart are searched by their
+            logarithm.
+        minimise: One metric, as ``KIND:SIGNAL`` or ``KIND:SIGNAL@FROM:TO`` with a window in
+            seconds. The kinds are rms, max, iae, itae, final, overshoot, settling and tv, which
+            `measure` defines.
+        limits: One limit or several: ``"tv:u <= 100"``, ``"final:y >= 0.99"``, or a metric alone
+            for no more than it is now.
+        plants: Sets of other parameters, over which each metric counts at its worst: a list such as
+            ``[{"mass": 180}, {"mass": 320}]``, or what `sweep` takes as `vary`. Random ones are
+            drawn 100 times.
+        parameters: Values in place of the diagram's own in all runs, named as in `bounds`.
+        generations: The most generations after the first. Each has 16 candidates for each
+            parameter, and a candidate takes one run for each plant.
+        seed: The seed of the search and of random plants, from 0 up.
+        jobs: The number of threads. By default, one for each core.
+        scheduler: A dask.distributed client, or its scheduler's address, to run there instead.
+        progress: Called now and then with the number of runs done, and the most there can be.
+        cancel: An event that another thread sets to stop. The result is then the best so far.
+
+    Returns:
+        A `Tuning`. Limits that were missed raise nothing, so look at its `within_limits`.
+
+    Raises:
+        ModelError: The diagram has problems, a name, bound, metric or limit is wrong, or the
+            scheduler cannot be reached.
+        RunError: No candidate within the bounds ran to its end, or the cluster failed.
+
+    Example:
+        >>> import loopwright as lw
+        >>> motor = lw.load("dc_motor")
+        >>> bounds, limit = {"position_gain": (2, 30)}, "overshoot:angle <= 5"
+        >>> best = lw.tune(motor, bounds, "iae:angle_error", limits=limit, generations=2)
+        >>> best.within_limits
+        True
+        >>> motor.set_parameters(best.parameters)
     """
     require_type("what is minimised", minimise, str, 'one metric, such as "rms:error"')
     ranges, rules = _ranges(bounds), [_limit(text) for text in _listed(limits)]

@@ -23,10 +23,21 @@ from loopwright.model.wire import Wire, check_block_name
 
 
 class Sheet:
-    """The blocks at the top of a diagram, or inside the subsystem at `path`.
+    """One level of a diagram, with edits that keep its wires and layout in step.
 
-    The path may lead into subsystem files. They are opened into `diagram.linked` and edited there:
-    `owner` is the diagram that holds this level, and the one to save.
+    ``sheet[name]`` gives a block on it.
+
+    Args:
+        diagram: The top diagram, which is edited in place.
+        path: The subsystem to look inside, such as ``controller/law``, or ``""`` for the top. It
+            may lead into subsystem files, which are opened into `diagram.linked` and edited there.
+
+    Attributes:
+        owner: The diagram that holds this level, and the one to save.
+        layout: Reads and sets this level's positions, routes and notes.
+
+    Raises:
+        ModelError: The path leads to no subsystem, or a file on the way cannot be read.
     """
 
     def __init__(self, diagram: Diagram, path: str = "") -> None:
@@ -51,16 +62,46 @@ class Sheet:
         return self.owner[self._path_of(name)]
 
     def enter(self, name: str) -> Sheet:
-        """The inside of a subsystem on this sheet."""
+        """Go into a subsystem on this sheet.
+
+        Args:
+            name: The subsystem's name.
+
+        Returns:
+            The sheet of its inside.
+
+        Raises:
+            ModelError: There is no such subsystem, or its file cannot be read.
+        """
         return Sheet(self.diagram, f"{self.path}/{name}".lstrip("/"))
 
     def inputs(self, name: str) -> dict[str, str]:
-        """A block's input ports in order, each with its wire or ``""``."""
+        """List a block's input ports.
+
+        Args:
+            name: The block's name.
+
+        Returns:
+            The ports in order, each with its wire, or ``""`` if it is open.
+
+        Raises:
+            ModelError: There is no such block.
+        """
         block = self[name]
         return wires_by_port(block, self._input_ports(block))
 
     def defaults(self, name: str) -> dict[str, Setting]:
-        """The parameters that the file of a subsystem or an FMU defines, if it can be read."""
+        """Look up the parameters that the file of a subsystem or an FMU defines.
+
+        Args:
+            name: The block's name.
+
+        Returns:
+            The file's settings by name. It is empty if there is no such file that can be read.
+
+        Raises:
+            ModelError: There is no such block.
+        """
         block = self[name]
         with suppress(ModelError):
             if isinstance(block, Subsystem) and block.file:
@@ -68,7 +109,17 @@ class Sheet:
         return {}
 
     def outputs(self, name: str) -> tuple[str, ...]:
-        """A block's output ports. Where it cannot say, they are those that wires name."""
+        """List a block's output ports.
+
+        Args:
+            name: The block's name.
+
+        Returns:
+            The ports in order. Where the block cannot say, they are those that wires name.
+
+        Raises:
+            ModelError: There is no such block.
+        """
         block = self[name]
         if isinstance(block, Subsystem):
             with suppress(ModelError):
@@ -82,18 +133,42 @@ class Sheet:
         return ("",) * (None in named or not named) + tuple(dict.fromkeys(filter(None, named)))
 
     def free_name(self, wish: str, taken: Collection[str] = ()) -> str:
-        """`wish`, or else it with a number that makes it new here."""
+        """Find a name that no block on this sheet has.
+
+        Args:
+            wish: The name that is wanted.
+            taken: Further names to avoid.
+
+        Returns:
+            `wish`, or else it with a number that makes it new, such as ``gain2``.
+        """
         stem = wish.rstrip("0123456789")
         names = itertools.chain([wish], (f"{stem}{number}" for number in itertools.count(2)))
         return next(name for name in names if name not in self.blocks and name not in taken)
 
     def add(self, name: str, block: Block) -> None:
-        """Add a block."""
+        """Add a block.
+
+        Args:
+            name: Its name, which holds no ``. / [ ]``.
+            block: The block.
+
+        Raises:
+            ModelError: The name is taken or not allowed.
+        """
         self._require_new(name)
         self._commit({**self.blocks, name: block})
 
     def change(self, name: str, /, **settings: Any) -> None:
-        """Give a block other settings. The wires of ports that it no longer has are dropped."""
+        """Give a block other settings. The wires of ports that it no longer has are dropped.
+
+        Args:
+            name: The block's name.
+            **settings: The new settings, by key. None takes a setting away.
+
+        Raises:
+            ModelError: There is no such block, or it has no such key.
+        """
         old = self[name]
         new = old.replace(**settings)
         before, after = self._input_ports(old), self._input_ports(new)
@@ -106,7 +181,17 @@ class Sheet:
         self._commit({**self.blocks, name: new})
 
     def connect(self, wire: str, name: str, port: str) -> None:
-        """Lead a wire to a block's input. ``""`` leaves the input open."""
+        """Lead a wire to a block's input, in place of any that it has.
+
+        Args:
+            wire: The source, such as ``plant.position``, which is not checked. ``""`` leaves the
+                input open.
+            name: The block that it feeds.
+            port: The name of that block's input port.
+
+        Raises:
+            ModelError: There is no such block or input port.
+        """
         wires = self.inputs(name)
         if port not in wires:
             message = f"there is no input {quoted(port)}{suggestion(port, wires)}"
@@ -115,21 +200,46 @@ class Sheet:
         self.layout.set_route(name, port, None)
 
     def insert(self, name: str, target: str, port: str) -> None:
-        """Put a block into the wire that leads to `target`'s input."""
+        """Put a block into a wire, by its first input and first output.
+
+        Args:
+            name: The block to put in, which is on the sheet already.
+            target: The block that the wire leads to.
+            port: The input port of `target` that it leads to.
+
+        Raises:
+            ModelError: A block is unknown, or the one to put in lacks an input or an output.
+            KeyError: `target` has no such port.
+        """
         if not (self.inputs(name) and self.outputs(name)):
             raise ModelError("needs an input and an output to go into a wire", block=name)
         self.connect(self.inputs(target)[port], name, next(iter(self.inputs(name))))
         self.connect(name, target, port)
 
     def remove(self, names: Iterable[str]) -> None:
-        """Take blocks away. The inputs that they fed are left open."""
+        """Take blocks away. The inputs that they fed are left open.
+
+        Args:
+            names: A list of the blocks' names.
+
+        Raises:
+            ModelError: A block is unknown. None is then removed.
+        """
         gone = self._existing(names)
         kept = {name: block for name, block in self.blocks.items() if name not in gone}
         self._commit({name: with_sources(b, dict.fromkeys(gone)) for name, b in kept.items()})
         self.layout.move_entries(dict.fromkeys(gone))
 
     def rename(self, old: str, new: str) -> None:
-        """Rename a block, and every wire that names it."""
+        """Rename a block, and every wire that names it.
+
+        Args:
+            old: Its name now.
+            new: The name that it gets.
+
+        Raises:
+            ModelError: There is no such block, or the new name is taken or not allowed.
+        """
         if new in self._existing([old]):
             return
         self._require_new(new)
@@ -140,16 +250,42 @@ class Sheet:
         self.layout.move_entries({old: new})
 
     def group(self, names: Iterable[str], name: str) -> None:
-        """Move blocks into a new inline subsystem. No result changes. Ports stay where they are."""
+        """Move blocks into a new inline subsystem. No result changes.
+
+        Args:
+            names: A list of the blocks' names. Inports and Outports among them stay where they are.
+            name: The subsystem's name.
+
+        Raises:
+            ModelError: A block is unknown, all are ports, or the name is taken or not allowed.
+        """
         self._require_new(name)
         transfer.group(self, names, name)
 
     def copy(self, names: Iterable[str]) -> Diagram:
-        """Blocks as a diagram of their own, with their layout and the parameters that they use."""
+        """Copy blocks, for `paste`. Wires from other blocks are left open.
+
+        Args:
+            names: A list of the blocks' names.
+
+        Returns:
+            A diagram of the blocks, with their layout and the parameters that they use.
+
+        Raises:
+            ModelError: A block is unknown.
+        """
         return transfer.copy(self, names)
 
     def paste(self, part: Diagram, shift: tuple[float, float] = (0, 0)) -> list[str]:
-        """Add a diagram's blocks, and those of its parameters that are new. Gives their names."""
+        """Add a diagram's blocks, and those of its parameters that are new.
+
+        Args:
+            part: The diagram, such as `copy` gives.
+            shift: How far to move the blocks in the layout, as (right, down).
+
+        Returns:
+            The blocks' names here. One that was taken has got a number.
+        """
         return transfer.paste(self, part, shift)
 
     def _path_of(self, name: str) -> str:

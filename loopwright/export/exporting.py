@@ -20,24 +20,42 @@ from loopwright.model.diagram import Diagram
 
 
 class CExport:
-    """The files that `export_c` wrote."""
+    """The files that `export_c` wrote.
+
+    Attributes:
+        header: The path of NAME.h.
+        source: The path of NAME.c.
+        period: The time that one call of ``NAME_step`` covers, in seconds.
+        notes: What a user should know, such as which parameters cannot change at run time.
+    """
 
     def __init__(self, files: CFiles, header: Path, source: Path) -> None:
         self._files = files
         self.header: Path = header
         self.source: Path = source
         self.period: float = float(files.unit.period)
-        """The time that one step covers."""
         self.notes: tuple[Problem, ...] = (*files.unit.notes, *files.unit.ticks_between_steps())
-        """What a user should know, such as which parameters cannot change at run time."""
 
     def verify(
         self, stop: Setting | None = None, inputs: Mapping[str, ArrayLike] | None = None
     ) -> Verification:
         """Build the files with the system's compiler, and run them beside the simulator.
 
-        `inputs` has a row for each step. Without it, a subsystem is fed what it gets in the
-        diagram, and the diagram's Inports are fed random steps.
+        The variables CC and CFLAGS choose the compiler and add flags.
+
+        Args:
+            stop: How long, in seconds. By default as long as the `inputs` last, or else to the
+                diagram's stop time, or else for 1,000 steps.
+            inputs: For each Inport by name, a row for each step, or one number. Those left out are
+                0. Without it, a subsystem is fed what it gets in the diagram, and the diagram's
+                Inports are fed random steps.
+
+        Returns:
+            A `Verification`. A difference raises nothing, so look at its `largest`.
+
+        Raises:
+            ModelError: There is no C compiler, the code does not build, or an input is wrong.
+            RunError: The simulation or the C code failed.
         """
         return verify(self._files, self.source, stop, inputs)
 
@@ -51,10 +69,35 @@ def export_c(
     parameters: Mapping[str, Setting] | None = None,
     single: bool = False,
 ) -> CExport:
-    """Write a diagram, or one `subsystem` of it, as NAME.h and NAME.c.
+    """Write a diagram, or one subsystem of it, as C99 in NAME.h and NAME.c.
 
-    The name is that of the subsystem or of the diagram's file unless one is given. `parameters`
-    change values as for a run, and `single` computes in float.
+    Inports are the inputs, and Outports the outputs; without an Outport, the Scopes are. Continuous
+    blocks need the diagram's `step`, and rk4 replaces a variable-step solver. No compiler is
+    needed.
+
+    Args:
+        diagram: The diagram.
+        folder: Where to write. It is made if it is not there.
+        subsystem: The path of the only subsystem to export, with the widths, sample times and
+            values that it has in the diagram.
+        name: What the files and functions are called after, which must be a C identifier. By
+            default the subsystem's name, or else that of the diagram's file, or else "model".
+        parameters: Values in place of the diagram's own, by ``name`` or ``path.key``.
+        single: Whether to compute in float instead of double.
+
+    Returns:
+        A `CExport`, which has the files' paths and can `verify` them.
+
+    Raises:
+        ModelError: The diagram has problems, no output, an opaque block or an FMU, or lacks a step
+            that it needs; the subsystem or name is wrong; or a file cannot be written, or is there
+            already and is not Loopwright's.
+
+    Example:
+        >>> import loopwright as lw
+        >>> code = lw.export_c(lw.load("servo_uncertain"), "firmware", subsystem="controller")
+        >>> code.header.name, code.source.name, code.period
+        ('controller.h', 'controller.c', 0.0025)
     """
     files = CFiles(make_unit(diagram, parameters or {}, subsystem, name), single=single)
     header, source = (Path(folder, files.unit.name + suffix) for suffix in (".h", ".c"))
@@ -83,10 +126,26 @@ def export_fmu(
     version: int = 3,
     source_only: bool = False,
 ) -> tuple[Problem, ...]:
-    """Write a diagram, or one `subsystem` of it, as a co-simulation FMU. Gives the notes.
+    """Write a diagram, or one subsystem of it, as a co-simulation FMU.
 
-    `version` is that of FMI, 3 or 2. The binary takes a C compiler, and is left out if
-    `source_only` is set.
+    It holds the C sources, so what `export_c` needs of a diagram holds here too.
+
+    Args:
+        diagram: The diagram.
+        file: Where to write. The name must end in .fmu.
+        subsystem: The path of the only subsystem to export.
+        name: The model's name, which must be a C identifier. By default the subsystem's name, or
+            else that of the diagram's file, or else "model".
+        parameters: Values in place of the diagram's own, by ``name`` or ``path.key``.
+        version: The version of FMI, 3 or 2.
+        source_only: Whether to leave out the binary for this platform, which takes a C compiler.
+
+    Returns:
+        Notes that a user should see, such as which parameters cannot change at run time.
+
+    Raises:
+        ModelError: The diagram cannot be exported, an argument is wrong, the binary cannot be
+            built, or the file cannot be written.
     """
     if version not in (2, 3):
         raise ModelError(f"the version of FMI must be 3 or 2, not {quoted(version)}")

@@ -33,14 +33,22 @@ _STEPS_WITH_NO_STOP, _LEVELS = 1000, 20
 
 @dataclass(frozen=True)
 class Verification:
-    """The outputs of the C code, and those of the simulator, at every step."""
+    """The outputs of the C code, and those of the simulator, at every step.
+
+    ``print(verification)`` compares them in words.
+
+    Attributes:
+        exported: The outputs of the C code.
+        simulated: The outputs of the simulator, for the same inputs.
+        inputs: Where the inputs came from, in words.
+        in_place: A subsystem's outputs in the whole diagram, where its inputs also move between
+            steps. None if a whole diagram was exported, or inputs were given.
+    """
 
     exported: Result
     simulated: Result
     inputs: str
-    """Where the inputs came from, in words."""
     in_place: Result | None = None
-    """A subsystem's outputs in the whole diagram, where its inputs also move between steps."""
     _rounding: float = field(default=1e-9, repr=False)
 
     def __str__(self) -> str:
@@ -64,7 +72,7 @@ class Verification:
 
     @property
     def differences(self) -> dict[str, float]:
-        """The largest difference in each output."""
+        """The largest absolute difference in each output, by name."""
         return {
             each.name: float(np.abs(self.exported[each.name] - self.simulated[each.name]).max())
             for each in self.exported.channels
@@ -79,7 +87,7 @@ class Verification:
 
     @property
     def largest(self) -> float:
-        """The largest of them."""
+        """The largest of the `differences`."""
         return max(self.differences.values())
 
 

@@ -13,10 +13,17 @@ from loopwright.errors import ModelError
 
 @contextmanager
 def whole_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """Write beside `path`, and put the file in its place only when the block ends well.
+    """Write beside `path`, and put the file in its place only when the ``with`` block ends well.
 
-    A link is followed, and an existing file keeps its permissions. A fault of the file system
-    becomes a `ModelError` that names the file.
+    Args:
+        path: The file. A link is followed, and an existing file keeps its permissions. A device or
+            pipe is written directly.
+
+    Yields:
+        A binary stream to write to.
+
+    Raises:
+        ModelError: The file system refused. The error names the file.
     """
     with writing(path):
         if Path(path).exists() and not Path(path).is_file():

@@ -14,7 +14,11 @@ def _folder() -> Path:
 
 
 def bundled_models() -> dict[str, Path]:
-    """The files of the bundled models, by name."""
+    """List the models that ship with Loopwright.
+
+    Returns:
+        Each model's file, by the name that `load` takes.
+    """
     return {path.stem: path for path in sorted(_folder().glob("*.toml"))}
 
 

@@ -24,7 +24,19 @@ def figure_format(path: str | os.PathLike[str]) -> str:
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
-    """Write a figure whole or not at all, if there is a path, and give it back."""
+    """Write a Matplotlib figure, whole or not at all.
+
+    Args:
+        figure: The figure.
+        path: The file, or None to write nothing. The suffix chooses the format: .png, .svg, .pdf,
+            or another of Matplotlib's except .pgf.
+
+    Returns:
+        The same figure.
+
+    Raises:
+        ModelError: The suffix is no such format, or the file cannot be written.
+    """
     if path is not None:
         image_format = figure_format(path)
         with whole_file(path) as stream:

@@ -33,10 +33,18 @@ _LONGEST_INTEGER_BITS = 2048
 
 
 def load(model: str | os.PathLike[str], *, placeholders: bool = False) -> Diagram:
-    """Read a diagram from a path, or from the name of a bundled model.
+    """Read a diagram from a file. An unfinished one loads too; `check` says whether it can run.
 
-    With `placeholders`, a block with an unknown type or key becomes a `Placeholder`, which saves
-    as it was read, instead of an error.
+    Args:
+        model: The path of a TOML file, or else a name from `bundled_models`.
+        placeholders: Whether a block with an unknown type or key becomes a `Placeholder`, which
+            saves as it was read, instead of an error.
+
+    Returns:
+        The `Diagram`, with the file as its `path`.
+
+    Raises:
+        ModelError: The file cannot be read, is no diagram, or has an unknown type or key.
     """
     path = locate(model)
     if not os.path.lexists(path) and not path.suffix:
@@ -46,7 +54,19 @@ def load(model: str | os.PathLike[str], *, placeholders: bool = False) -> Diagra
 
 
 def loads(text: str, *, placeholders: bool = False) -> Diagram:
-    """Read a diagram from the text of a file."""
+    """Read a diagram from the text of a file.
+
+    Args:
+        text: The TOML, which has ``format = 1``.
+        placeholders: Whether a block with an unknown type or key becomes a `Placeholder` instead of
+            an error.
+
+    Returns:
+        The `Diagram`, which has no `path`.
+
+    Raises:
+        ModelError: The text is no diagram, or has an unknown type or key.
+    """
     return _Reader(None, placeholders).read(text.encode(errors="replace"))
 
 

@@ -24,10 +24,18 @@ from loopwright.model.wire import check_block_name
 
 
 def save(diagram: Diagram, path: str | os.PathLike[str] | None = None) -> None:
-    """Write a diagram, whole or not at all, to `path` or else to where it came from.
+    """Write a diagram as TOML, whole or not at all.
 
     A loaded diagram keeps its comments and order, and one that has not changed keeps its bytes.
     Saved to another folder, its blocks still name the same files.
+
+    Args:
+        diagram: The diagram. The files of its subsystems are not written.
+        path: The file, which becomes `diagram.path`. By default, the one that it came from.
+
+    Raises:
+        ModelError: There is no path, the file cannot be written or would be over 20 MB, or the
+            diagram holds what a file cannot.
     """
     if require_diagram(diagram).path is None and path is None:
         raise ModelError("the diagram has no file yet, so save() needs a path")
@@ -49,7 +57,17 @@ def save(diagram: Diagram, path: str | os.PathLike[str] | None = None) -> None:
 
 
 def dumps(diagram: Diagram) -> str:
-    """The text that `save` would write."""
+    """Write a diagram as text.
+
+    Args:
+        diagram: The diagram.
+
+    Returns:
+        The TOML that `save` would write to the diagram's own folder.
+
+    Raises:
+        ModelError: The diagram holds what a file cannot.
+    """
     return decode(_encode(require_diagram(diagram)))
 
 

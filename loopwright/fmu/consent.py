@@ -14,7 +14,12 @@ _allowed: set[bytes] = set()
 def allow_fmu(file: str | os.PathLike[str]) -> None:
     """Let an FMU's native code run in this process, which can do all that you can.
 
-    The consent is for the file as it is now. If the file changes, it must be given again.
+    Args:
+        file: The .fmu file. The consent is for its contents as they are now; if they change, it
+            must be given again.
+
+    Raises:
+        ModelError: The file cannot be read.
     """
     _allowed.add(hashlib.sha256(_contents(Path(file))).digest())
 

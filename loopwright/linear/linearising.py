@@ -62,12 +62,47 @@ def linearize(
     parameters: Mapping[str, Setting] | None = None,
     progress: Callable[[float, float], None] | None = None,
 ) -> LinearModel:
-    """The model for small changes about the point that a run reaches at the time `at`.
+    """Find the linear model for small changes about an operating point, by exact derivatives.
 
-    An input is a signal added to a wire, and an output is a wire or an Outport. They default to
-    the top-level ports. No change passes along a wire that is `opened`. `loop` gives instead the
-    loop gain L at a wire, such that the closed loop has 1 + L. With `trim`, which may be targets,
-    the point is the equilibrium that `loopwright.trim` finds. `levels` feed the Inports.
+    A wire is ``block``, ``block.port``, or either with ``[index]``; the block may be a path.
+
+    Args:
+        diagram: The diagram. Between the inputs and outputs it may have one sample time.
+        inputs: The wire or wires that a signal is added to. By default, the top-level Inports.
+        outputs: The wires or Outports that are read. By default, the top-level Outports.
+        opened: Wires along which no change passes. They keep their values at the point.
+        loop: One wire, in place of `inputs` and `outputs`. The model is then the loop gain L there,
+            such that the closed loop has 1 + L; see `LinearModel.margins`.
+        at: A time in seconds. The point is where a run has got to then.
+        trim: True to take instead the equilibrium that `loopwright.trim` finds from there, or its
+            targets, such as ``{"y": 1}``.
+        levels: A constant for each top-level Inport, by name. Those left out are 0, or free to meet
+            targets.
+        guess: States and free Inports, by name, for trimming to set out from.
+        parameters: Values in place of the diagram's own, by ``name`` or ``path.key``.
+        progress: Called now and then on the way to `at`, with the time reached and that time.
+
+    Returns:
+        A `LinearModel`, which is discrete if a sampled block lies between its inputs and outputs.
+        Its `notes` say where it may mislead.
+
+    Raises:
+        ModelError: The diagram has problems or an FMU, a wire is unknown, or arguments conflict; or
+            between the inputs and outputs lie several sample times, a Delay, a slope that is not
+            finite, or over 2,000 states and inputs.
+        RunError: The run to `at` failed, or no equilibrium was found.
+
+    Example:
+        >>> import loopwright as lw
+        >>> from loopwright_blocks import Integrator, Sum
+        >>> diagram = lw.Diagram()
+        >>> r = diagram.add("r", lw.Inport())
+        >>> error = diagram.add("error", Sum(signs="+-", inputs=[r, "x"]))
+        >>> x = diagram.add("x", Integrator(inputs=[error]))
+        >>> lw.linearize(diagram, r, x).A
+        array([[-1.]])
+        >>> round(lw.linearize(diagram, loop=error).margins().phase)
+        90
     """
     analysed = analysed_of(diagram, parameters)
     file, every_state = analysed.flat.file, inputs is None and outputs is None and loop is None

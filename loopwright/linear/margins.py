@@ -18,25 +18,32 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Margins:
-    """Of several crossings, the one nearest to instability. With none, a margin is infinite."""
+    """How far a loop is from instability. ``print(margins)`` gives it in words.
+
+    Of several crossovers, a margin is that of the one nearest to instability. With none, it is
+    infinite, and its frequency is NaN.
+
+    Attributes:
+        gain: The gain margin as a factor, not in dB. It may be below 1.
+        gain_frequency: Where the phase is −180°, in rad/s.
+        phase: The phase margin, in degrees.
+        phase_frequency: Where the gain is 1, in rad/s.
+        delay: The least dead time that brings the loop to the edge, in seconds.
+        stable: Whether the closed loop is stable as it is.
+        marginal: Whether it has poles on the edge of stability and none beyond.
+        broken: Whether no small change gets round the loop, so that all this is true only of its
+            parts.
+    """
 
     gain: float
-    """The factor on the loop gain that brings the loop to the edge. It may be below 1."""
     gain_frequency: float
-    """Where the phase is −180°, in rad/s."""
     phase: float
-    """In degrees."""
     phase_frequency: float
-    """Where the gain is 1, in rad/s."""
     delay: float
-    """The least dead time that brings the loop to the edge, in seconds."""
     stable: bool
-    """Whether the closed loop is stable as it is."""
     marginal: bool
-    """Whether it has poles on the edge of stability and none beyond."""
 
     broken: bool
-    """Whether no small change gets round the loop, so that all this is true only of its parts."""
 
     def __str__(self) -> str:
         if self.broken:

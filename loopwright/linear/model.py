@@ -30,7 +30,19 @@ _STEP_POINTS, _MOST_TICKS = 1000, 20_000
 class LinearModel:
     """dx/dt = A·x + B·u and y = C·x + D·u, for small changes about `point`.
 
-    With a `period` it is discrete, and A·x + B·u is the state at the next tick.
+    With a `period` it is discrete, and A·x + B·u is the state at the next sample hit.
+
+    Attributes:
+        A: Of shape (states, states).
+        B: Of shape (states, inputs).
+        C: Of shape (outputs, states).
+        D: Of shape (outputs, inputs).
+        states: The name of each state: its block's path, with an index if that has several.
+        inputs: The name of each scalar input.
+        outputs: The name of each scalar output.
+        period: The sample time in seconds, or None if it is continuous.
+        point: The `OperatingPoint` that it was taken at.
+        notes: Where the model misleads or needs a word, such as a block inside its dead-zone.
     """
 
     A: Numbers
@@ -43,7 +55,6 @@ class LinearModel:
     period: float | None
     point: OperatingPoint
     notes: tuple[Problem, ...]
-    """Where the model misleads or needs a word, such as a block inside its dead-zone."""
 
     def __str__(self) -> str:
         kind = (
@@ -70,15 +81,32 @@ class LinearModel:
 
     @property
     def poles(self) -> NDArray[np.complex128]:
-        """The eigenvalues of A."""
+        """The eigenvalues of A, sorted: in the s-plane, or with a `period` in the z-plane."""
         return np.sort_complex(np.linalg.eigvals(self.A).astype(complex))
 
     def frequency_response(self, omega: ArrayLike) -> NDArray[np.complex128]:
-        """The gain at frequencies in rad/s, of shape (frequencies, outputs, inputs)."""
+        """Evaluate the transfer function at s = jω, or with a `period` T at z = exp(jωT).
+
+        Args:
+            omega: One frequency or a list of them, in rad/s.
+
+        Returns:
+            The complex gain, of shape (frequencies, outputs, inputs).
+        """
         return self._transfer()(1j * np.atleast_1d(np.asarray(omega, dtype=float)))
 
     def step_response(self, stop: float | None = None) -> tuple[Numbers, Numbers]:
-        """Times, and the response to a unit step of shape (times, outputs, inputs)."""
+        """Work out the response from rest to a unit step at each input.
+
+        Args:
+            stop: How long, in seconds. By default it follows from the poles.
+
+        Returns:
+            The times in seconds, and the response, of shape (times, outputs, inputs).
+
+        Raises:
+            ModelError: `stop` is not a finite time above 0.
+        """
         if stop is not None and not 0 < stop < math.inf:
             raise ModelError(f"must be a finite time above 0, not {stop!r}", key="stop")
         (count, width), stop = self.B.shape, stop or self._time_to_settle()
@@ -100,13 +128,27 @@ class LinearModel:
         return time, np.array(outputs)
 
     def margins(self) -> Margins:
-        """The margins of the loop that has this model as its gain, under negative feedback."""
+        """Judge the loop that has this model as its gain, under negative feedback.
+
+        Returns:
+            Its `Margins` of gain, phase and delay.
+
+        Raises:
+            ModelError: The model does not have exactly one input and one output.
+        """
         if self.D.shape != (1, 1):
             raise ModelError("margins are those of a model with one input and one output")
         return margins_of(self)
 
     def to_control(self) -> Any:
-        """The model as a python-control ``StateSpace``. In its names, a dot becomes a colon."""
+        """Convert the model for python-control.
+
+        Returns:
+            A ``control.StateSpace``. In its names, a dot becomes a colon.
+
+        Raises:
+            ModelError: python-control is not installed.
+        """
         try:
             import control
         except ImportError:
@@ -120,7 +162,17 @@ class LinearModel:
         return control.ss(self.A, self.B, self.C, self.D, self.period or 0, **names)
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The matrices, names, poles, point and notes as JSON, saved if there is a `path`."""
+        """Give the matrices, names, period, poles, point and notes as JSON.
+
+        Args:
+            path: Where to save it, if anywhere.
+
+        Returns:
+            The text, in which a pole is [real, imaginary].
+
+        Raises:
+            ModelError: The file cannot be written.
+        """
         fields = {
             **{key: getattr(self, key).tolist() for key in "ABCD"},
             **{key: getattr(self, key) for key in ("states", "inputs", "outputs", "period")},
@@ -142,7 +194,19 @@ class LinearModel:
         kind: Literal["poles", "bode", "step"] | None = None,
         margins: bool = False,
     ) -> Figure:
-        """A Matplotlib figure of one `kind` or of all three, saved if there is a `path`."""
+        """Draw the poles, the Bode plot and the step response.
+
+        Args:
+            path: Where to save it, if anywhere. The suffix chooses the format: .png, .svg, .pdf.
+            kind: "poles", "bode" or "step" for that one alone.
+            margins: Whether to mark the `margins` in the Bode plot.
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            ModelError: The model has no such plot or no margins, or the figure cannot be saved.
+        """
         from loopwright.linear.figures import draw_model
 
         return save_figure(draw_model(self, kind, self.margins() if margins else None), path)

@@ -30,7 +30,16 @@ from loopwright.simulation.run import Run
 
 @dataclass(frozen=True, kw_only=True)
 class OperatingPoint:
-    """The values of a diagram's states, Inports and recorded signals, by name."""
+    """The values of a diagram's states, Inports and recorded signals at one instant.
+
+    An element of a vector has its own entry, as ``name[0]``.
+
+    Attributes:
+        time: The instant, in seconds.
+        states: The continuous and discrete states, by the path of their block.
+        inputs: The top-level Inports, by name.
+        outputs: The recorded signals, by name.
+    """
 
     time: float
     states: dict[str, float]

@@ -41,11 +41,38 @@ def trim(
     parameters: Mapping[str, Setting] | None = None,
     progress: Callable[[float, float], None] | None = None,
 ) -> OperatingPoint:
-    """Find states at which nothing changes, with the sources held as they are at the time `at`.
+    """Find an equilibrium: states at which nothing changes.
 
-    `targets` are values for wires or Outports. To meet them, the Inports that are not given
-    `levels` may move too. The search sets out from where a run is at that time, or from a `guess`
-    of states and Inports. It raises `RunError` if it finds no such point.
+    Args:
+        diagram: The diagram, which is not changed.
+        targets: The values that wires or Outports must have, such as ``{"y": 1}``. A vector takes
+            one number or one for each element. To meet them, the Inports that are not given
+            `levels` may move too.
+        levels: A constant for each top-level Inport, by name. Those left out are 0, or free to meet
+            targets.
+        guess: Where the search sets out from: states and free Inports, named as in an
+            `OperatingPoint`. The rest start where a run is at the time `at`.
+        at: A time in seconds. The sources are held as they are then.
+        parameters: Values in place of the diagram's own, by ``name`` or ``path.key``.
+        progress: Called now and then on the way to `at`, with the time reached and that time.
+
+    Returns:
+        The `OperatingPoint`, with its states, inputs and outputs.
+
+    Raises:
+        ModelError: The diagram has problems or an FMU, or a name or value is wrong.
+        RunError: No equilibrium was found, or the run to `at` failed.
+
+    Example:
+        >>> import loopwright as lw
+        >>> from loopwright_blocks import ODE
+        >>> tank = lw.Diagram()
+        >>> q = tank.add("q", lw.Inport())
+        >>> law = ODE(variables=["q"], equations="q - sqrt(x)", initial=1, inputs=[q])
+        >>> level = tank.add("level", law)
+        >>> point = lw.trim(tank, {level: 4})
+        >>> round(point.states["level"], 6), round(point.inputs["q"], 6)
+        (4.0, 2.0)
     """
     analysed = analysed_of(diagram, parameters)
     point = equilibrium(analysed, (), at, levels, targets or {}, guess or {}, progress)

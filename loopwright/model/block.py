@@ -49,12 +49,68 @@ class _Declared:
 class Block(_Declared):
     """A block: parameters, ports, and equations written with NumPy.
 
-    A subclass defines `output`. One with state also defines `initial_state`, and `derivative`
-    (continuous), `update` (discrete) or both (discrete when it has a period). Each of these
-    methods asks by name for what it needs: any input port, ``t``, ``t0``, ``state`` and
-    ``period``, or ``*inputs`` for every input in order.
+    A subclass declares its parameters, such as a `Number`, and defines `output`. One with state
+    also defines `initial_state`, and `derivative` (continuous), `update` (discrete) or both
+    (discrete when it has a period). Each of these methods asks by name for what it needs:
 
-    Instances never change: `replace` gives an altered copy.
+    - any input port, or ``*inputs`` for every input in order, as one-dimensional arrays;
+    - ``state``;
+    - ``t``, the time, and ``t0``, the time at which the solver's step began, in seconds;
+    - ``period``, the sample time of a sampled block, in seconds;
+    - ``past``, in a block that defines `history`.
+
+    The methods are traced when a diagram compiles, so use ``np.where`` in place of an ``if`` on a
+    signal. Instances never change: `replace` gives an altered copy.
+
+    Args:
+        **settings: The declared parameters, and `inputs`, `period` and `offset`, all by name. Any
+            number may be an expression such as ``"2*pi*f"``. Values are checked with the diagram,
+            not here.
+
+    Attributes:
+        inputs: The wires into it, as a list in port order or a dictionary by port. A wire is
+            ``block``, ``block.port``, or either with ``[index]``; ``""`` is an open input.
+        period: The sample time in seconds. With None it takes its subsystem's, or follows its
+            inputs.
+        offset: The time of the first sample hit in seconds. None is 0.
+        category: The type's group in the palette. A subclass sets this and those below, but for
+            `declared`.
+        also_called: Other tools' names for it, which the palette and the suggestions know.
+        input_ports: The names of the inputs.
+        output_ports: The names of the outputs.
+        optional_ports: Inputs that may stay open. The equations then get None.
+        numbered_outputs: Whether the outputs are y0, y1 and so on, as many as `output` returns.
+        sampled: Whether the block needs a sample time even though it has no `update`.
+        opaque: Whether `output`, `derivative` and `update` are called in Python at run time, not
+            traced.
+        any_number_of_inputs: Whether the inputs are u0, u1 and so on, as many as it is given wires.
+        discrete_counterpart: The type to suggest when a block that is only continuous is given a
+            period.
+        declared: The block's parameters, by name.
+
+    Raises:
+        ModelError: A key is unknown, or `inputs` are not wires.
+        TypeError: A setting is given without its name.
+
+    Example:
+        >>> import loopwright as lw
+        >>> class Lag(lw.Block):
+        ...     tau: lw.Number = lw.Number("The time constant.", unit="s", above=0)
+        ...
+        ...     def initial_state(self):
+        ...         return 0.0
+        ...
+        ...     def derivative(self, state, u):
+        ...         return (u - state) / self.tau
+        ...
+        ...     def output(self, state):
+        ...         return state
+        >>> diagram = lw.Diagram(simulation=lw.Simulation(stop=2))
+        >>> u = diagram.add("u", lw.Inport())
+        >>> lag = diagram.add("lag", Lag(tau=2, inputs=[u]))
+        >>> result = lw.Simulator(diagram, probes=[lag]).run(inputs={u: 1})
+        >>> print(f"{result[lag][-1]:.3f}")
+        0.632
     """
 
     inputs: Sequence[str] | Mapping[str, str] = ()
@@ -63,24 +119,16 @@ class Block(_Declared):
 
     category: ClassVar[str] = "Other"
     also_called: ClassVar[tuple[str, ...]] = ()
-    """Other tools' names for it, which the palette and the suggestions know."""
     input_ports: ClassVar[tuple[str, ...]] = ("u",)
     output_ports: ClassVar[tuple[str, ...]] = ("y",)
     optional_ports: ClassVar[tuple[str, ...]] = ()
-    """Inputs that may stay open. The equations then get None."""
     numbered_outputs: ClassVar[bool] = False
-    """Whether the outputs are y0, y1 and so on, as many as `output` returns."""
     sampled: ClassVar[bool] = False
-    """Whether the block needs a rate even though it has no `update`."""
     opaque: ClassVar[bool] = False
-    """Whether `output`, `derivative` and `update` are called in Python at run time, not traced."""
     any_number_of_inputs: ClassVar[bool] = False
-    """Whether the inputs are u0, u1 and so on, as many as it is given wires."""
     discrete_counterpart: ClassVar[str | None] = None
-    """The type to suggest when a block that is only continuous is given a period."""
 
     declared: ClassVar[Mapping[str, Parameter[Any, Any]]] = {}
-    """The block's parameters, by name."""
 
     def __init_subclass__(cls) -> None:
         cls.declared = {
@@ -94,59 +142,137 @@ class Block(_Declared):
                 raise TypeError(f"{cls.__name__} cannot call a parameter {name!r}")
 
     def output(self, *args: Any, **kwargs: Any) -> Any:
-        """The output signal, or a tuple with one signal an output port."""
+        """The output equation, which every block defines.
+
+        Args:
+            *args, **kwargs: What an override asks for by name; see `Block`.
+
+        Returns:
+            The output signal, or a tuple with one signal an output port.
+        """
         raise ModelError(f"{self.type_name} has no `output` method")
 
     def initial_state(self, *args: Any, **kwargs: Any) -> Any:
-        """The state at the start. It may use the inputs' widths, but not their values."""
+        """Where the state starts. It may use the inputs' widths, but not their values.
+
+        Args:
+            *args, **kwargs: What an override asks for by name; see `Block`.
+
+        Returns:
+            The state at t = 0. A scalar widens to fit.
+        """
         raise ModelError(f"{self.type_name} has state but no `initial_state` method")
 
     def initial_output(self, *args: Any, **kwargs: Any) -> Any:
-        """What a sampled block gives before its first tick, if not what its state alone gives."""
+        """Define it if a sampled block starts with another output than its state alone gives.
+
+        Args:
+            *args, **kwargs: What an override asks for by name; see `Block`.
+
+        Returns:
+            The first output's value before the first sample hit. It cannot depend on signals.
+        """
         raise NotImplementedError
 
     def derivative(self, *args: Any, **kwargs: Any) -> Any:
-        """The rate of change of the continuous state."""
+        """The state equation of a continuous block.
+
+        Args:
+            *args, **kwargs: What an override asks for by name; see `Block`.
+
+        Returns:
+            The state's rate of change, per second.
+        """
         raise NotImplementedError
 
     def update(self, *args: Any, **kwargs: Any) -> Any:
-        """The discrete state at the next tick."""
+        """The state equation of a discrete block.
+
+        Args:
+            *args, **kwargs: What an override asks for by name; see `Block`.
+
+        Returns:
+            The state at the next sample hit.
+        """
         raise NotImplementedError
 
     def state_limits(self, *args: Any, **kwargs: Any) -> tuple[Any, Any]:
-        """The lower and upper bounds that the state is kept within. None is no bound."""
+        """Define it to keep the state within bounds, which cannot depend on signals.
+
+        Args:
+            *args, **kwargs: What an override asks for by name; see `Block`.
+
+        Returns:
+            The lower and the upper bound. None is no bound.
+        """
         return None, None
 
     def reset(self, *args: Any, **kwargs: Any) -> Any:
-        """The state after any event at this instant: ``np.where(happened, new, state)``.
+        """Define it to make the state jump at events. It is applied until it changes nothing.
 
-        It is applied until it changes nothing. It may ask for an input's rate of change, as
-        ``u_rate``. A state that has no `derivative` stands still in between.
+        A state that has no `derivative` stands still in between.
+
+        Args:
+            *args, **kwargs: What an override asks for by name; see `Block`. It may also ask for an
+                input's rate of change, as ``u_rate``.
+
+        Returns:
+            The state after any event at this instant: ``np.where(happened, new, state)``.
         """
         raise NotImplementedError
 
     def history(self, *args: Any, **kwargs: Any) -> tuple[Any, Any] | None:
-        """A signal, and how long ago the other methods want it, as ``past``. None is no wish.
+        """Define it to give the other methods a delayed signal, as ``past``.
 
-        That is in seconds, and `past` is 0 until then. In a `sampled` block it is in ticks, and
-        `past` starts as the parameter `initial`.
+        Args:
+            *args, **kwargs: What an override asks for by name; see `Block`.
+
+        Returns:
+            The signal and its delay, or None for no delay. The delay is in seconds, and `past` is 0
+            until then. In a `sampled` block it is in samples, and `past` starts as the parameter
+            `initial`.
         """
         raise NotImplementedError
 
     def stop_when(self, *args: Any, **kwargs: Any) -> Any:
-        """A condition that ends the run in good order."""
+        """Define it to end the run in good order.
+
+        Args:
+            *args, **kwargs: What an override asks for by name; see `Block`.
+
+        Returns:
+            A condition. The run ends when any element of it holds.
+        """
         raise NotImplementedError
 
     def fail_when(self, *args: Any, **kwargs: Any) -> Any:
-        """A condition that fails the run, with the parameter `message` if the block has one."""
+        """Define it to fail the run, with the parameter `message` if the block has one.
+
+        Args:
+            *args, **kwargs: What an override asks for by name; see `Block`.
+
+        Returns:
+            A condition. The run raises `RunError` when any element of it holds.
+        """
         raise NotImplementedError
 
     def output_widths(self, *input_widths: int) -> tuple[int, ...]:
-        """The width of each output of an `opaque` block. By default that of its widest input."""
+        """How wide the outputs of an `opaque` block are.
+
+        Args:
+            *input_widths: The width of each connected input, in order.
+
+        Returns:
+            The width of each output. By default, that of the widest input.
+        """
         return (max(input_widths, default=1),) * max(1, len(self.output_ports))
 
     def derive(self) -> Mapping[str, Any]:
-        """Arrays worked out from the parameters by any Python. Equations find them in `derived`."""
+        """Define it to work out arrays from the parameters' values, by any Python.
+
+        Returns:
+            The arrays by name, which the equations find in `derived`.
+        """
         return {}
 
     @property
@@ -156,25 +282,51 @@ class Block(_Declared):
         return self.derive() if found is None else {key: a.copy() for key, a in found.items()}
 
     def check(self) -> None:
-        """Raise ``ModelError(message, key=...)`` if the parameters' values do not go together."""
+        """Define it to refuse parameters whose values do not go together.
+
+        Raises:
+            ModelError: From an override, as ``ModelError(message, key=...)``.
+        """
 
     def icon(self) -> Icon:
-        """How the editor draws it. If this raises, the block shows its type's name."""
+        """How the editor draws it. If this raises, the block shows its type's name.
+
+        Returns:
+            An `Icon`. By default, the type's name.
+        """
         return Icon(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "\n", self.type_name))
 
     def shown(self, key: str) -> str:
-        """A parameter as it was written, in short, for an icon."""
+        """A parameter as it was written, in short, for an icon.
+
+        Args:
+            key: The name of a declared parameter.
+
+        Returns:
+            Its setting or else its default, as text, or ``"?"`` if it has neither.
+        """
         return _in_short(self._settings.get(key, self.declared[key].default))
 
     def input_names(self) -> tuple[str, ...]:
-        """The input ports. Override it where they depend on a text parameter."""
+        """Name the input ports. Override it where they depend on a text parameter.
+
+        Returns:
+            The names, in order.
+        """
         if self.any_number_of_inputs:
             return self.numbered_inputs(len(self.inputs) or len(self.input_ports))
         return self.input_ports
 
     @staticmethod
     def numbered_inputs(count: int) -> tuple[str, ...]:
-        """The port names u0, u1 and so on, for `input_names`."""
+        """Make port names for `input_names`.
+
+        Args:
+            count: How many.
+
+        Returns:
+            The names u0, u1 and so on.
+        """
         return tuple(f"u{index}" for index in range(count))
 
     @property
@@ -188,7 +340,17 @@ class Block(_Declared):
         return dict(plain(self._settings))
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with other settings. None takes a setting away."""
+        """Make a copy with other settings.
+
+        Args:
+            **changes: The new settings, by key. None takes a setting away.
+
+        Returns:
+            The new block. This one stays as it is.
+
+        Raises:
+            ModelError: A key is unknown, or `inputs` are not wires.
+        """
         twin = copy.copy(self)
         twin._assign({**self._settings, **changes})
         return twin

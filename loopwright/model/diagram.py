@@ -19,7 +19,20 @@ from loopwright.solvers import registry
 
 @dataclass(kw_only=True)
 class Simulation:
-    """How a diagram is run. Times are in seconds, and may be expressions."""
+    """How a diagram is run. Times are in seconds, and any number may be an expression.
+
+    Attributes:
+        stop: When a run ends. Without it, each run must be given a stop time.
+        solver: With a variable step, "dopri5" (the default) or "bs3", or for stiff models "radau",
+            "bdf" or "lsoda". With a fixed step, "rk5", "rk4", "rk3", "heun" or "euler".
+        step: The step size, which a fixed-step solver needs and a variable-step one ignores.
+        record: The time between recorded rows; with a fixed step, a multiple of it. By default
+            every step is recorded.
+        rtol: The relative tolerance of a variable step, from 3e-14 to below 1. By default 1e-6.
+        atol: The absolute tolerance of a variable step. By default 1e-9.
+        max_step: The longest variable step. By default, a hundredth of the run.
+        SOLVERS: The names that `solver` may take.
+    """
 
     SOLVERS: ClassVar[tuple[str, ...]] = tuple(registry.SOLVERS)
 
@@ -37,6 +50,18 @@ class Diagram:
     """Blocks, the parameters they use, and how to run them.
 
     A block's path is its name behind those of the subsystems around it: ``controller/surface``.
+    ``diagram[path]`` gives the block, or raises `ModelError`. Paths lead into inline subsystems
+    only; a `Sheet` also reaches those in files.
+
+    Attributes:
+        title: A line that names it.
+        description: Any further text.
+        simulation: The stop time, the solver and its settings.
+        parameters: Numbers, expressions and lists by name, for the blocks' settings to use.
+        blocks: The top-level blocks by name. Their order is that of the ports.
+        layout: Positions, routes and notes. They never change a result.
+        path: The file that it was loaded from or last saved to. Subsystem files are relative to it.
+        linked: Diagrams to use in place of the subsystem files at these resolved paths.
     """
 
     title: str = ""
@@ -45,15 +70,24 @@ class Diagram:
     parameters: dict[str, Setting] = field(default_factory=dict)
     blocks: dict[str, Block] = field(default_factory=dict)
     layout: dict[str, Any] = field(default_factory=dict)
-    """Positions, routes and notes. They never change a result."""
     path: Path | None = field(default=None, compare=False)
-    """The file that it was loaded from or last saved to. Subsystem files are relative to it."""
     linked: dict[Path, Diagram] = field(default_factory=dict, compare=False, repr=False)
-    """Diagrams to use in place of the subsystem files at these resolved paths."""
     _source: bytes = field(default=b"", init=False, compare=False, repr=False)
 
     def add(self, path: str, block: Block) -> str:
-        """Add a block and give back its name, which is the wire from its first output."""
+        """Add a block. Its wires may name blocks that are yet to come.
+
+        Args:
+            path: Its name, or ``sub/name`` inside an inline subsystem. A name holds no ``. / [ ]``
+                and has no space at either end.
+            block: The block, such as ``Gain(gain=2, inputs=["error"])``.
+
+        Returns:
+            Its name, which is also the wire from its first output.
+
+        Raises:
+            ModelError: The name is taken or not allowed, or there is no such inline subsystem.
+        """
         require_type("the first argument", path, str, "the block's name")
         _require_block(path, block)
         inside, _, name = path.rpartition("/")
@@ -72,13 +106,26 @@ class Diagram:
         return blocks[name]
 
     def change(self, path: str, /, **settings: Any) -> None:
-        """Give the block at a path other settings. None takes a setting away."""
+        """Give a block other settings.
+
+        Args:
+            path: The block's path.
+            **settings: The new settings, by key. None takes a setting away.
+
+        Raises:
+            ModelError: There is no such block, or it has no such key.
+        """
         self._put(path, self[path].replace(**settings))
 
     def set_parameters(self, parameters: Mapping[str, Setting]) -> None:
-        """Write in values that are named as for a run: ``name``, or ``path.key``.
+        """Write in values that are named as for a run. They are not evaluated here.
 
-        If one is refused, none is written. What is inside a subsystem's file cannot be reached.
+        Args:
+            parameters: The values, by ``name`` or ``path.key``. A new name adds a parameter.
+
+        Raises:
+            ModelError: There is no such block or key, or the block is inside a subsystem's file. No
+                value is then written.
         """
         require_names("parameters", parameters)
         twin = self.copy()
@@ -95,7 +142,12 @@ class Diagram:
         self.parameters, self.blocks = twin.parameters, twin.blocks
 
     def copy(self) -> Diagram:
-        """A copy that later edits do not reach. It is quick, because blocks are shared."""
+        """Make a copy. It is quick, because blocks never change and so are shared.
+
+        Returns:
+            A diagram that later edits do not reach, but for those made in place to a table within
+            `layout`.
+        """
         twin = copy.copy(self)
         twin.simulation, twin.blocks = copy.copy(self.simulation), dict(self.blocks)
         twin.parameters, twin.layout = copy.deepcopy(self.parameters), dict(self.layout)

@@ -7,11 +7,15 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Icon:
-    """A block's face. With `under`, the text is a fraction.
+    """A block's face, which `Block.icon` gives.
 
-    `curve` is a line through (x, y) points in any units, broken at NaN. It is scaled to fit.
-    `marks` stand at the inputs in place of their names. A `live` block that is recorded shows its
-    latest values in place of the text.
+    Attributes:
+        text: What is written on it.
+        under: A denominator, which makes the text a fraction.
+        shape: The outline: "box", "triangle", "circle", "bar" or "tag".
+        curve: A line through (x, y) points in any units, broken at NaN. It is scaled to fit.
+        marks: Texts that stand at the inputs in place of their names.
+        live: Whether a block that is recorded shows its latest values in place of the text.
     """
 
     text: str = ""

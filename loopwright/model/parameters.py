@@ -38,9 +38,17 @@ _MOST_QUOTED = 50
 
 
 class Parameter(Generic[_Read, _Written]):
-    """What all declarations share. Without a `default`, the parameter must be given.
+    """What all declarations of a block's parameters share. Declare one of its subclasses.
 
-    `example` is what a new block starts with in the editor where there is no default.
+    Args:
+        help: What the parameter means, for the editor and `loopwright blocks`.
+        default: The setting if none is given. Without a default, one must be given.
+        unit: The unit to show, such as ``"m/s"``. Nothing is converted.
+        example: What a new block starts with in the editor, for want of a default.
+
+    Attributes:
+        name: The parameter's key, which is its name in the block's class.
+        required: Whether it has no default. `default` then reads as None.
     """
 
     name: str
@@ -124,22 +132,50 @@ class _Numeric(Parameter[_Read, _Written]):
 
 
 class Number(_Numeric[Signal, Setting]):
-    """A number or array, which can change without compiling.
+    """A number or array, which can change without compiling. It reads as an array of floats.
 
-    `shape` is the most it may be: a vector may also be a scalar. `above` and `at_least` bound it
-    from below, and it must be finite unless `infinite` is set.
+    Args:
+        help: What the parameter means, for the editor and `loopwright blocks`.
+        default: The setting if none is given. Without a default, one must be given.
+        unit: The unit to show, such as ``"m/s"``. Nothing is converted.
+        example: What a new block starts with in the editor, for want of a default.
+        shape: The most that it may be: "scalar", "vector" or "matrix". A vector may also be a
+            scalar, and a matrix either.
+        above: Every element must be greater than this.
+        at_least: No element may be less than this.
+        infinite: Whether an element may be infinite.
     """
 
 
 class OptionalNumber(_Numeric[Signal | None, "Setting | None"]):
-    """A `Number` that reads as None when it is left out. Declare it with ``default=None``."""
+    """A `Number` that reads as None when it is left out, or is an empty list.
+
+    Args:
+        help: What the parameter means, for the editor and `loopwright blocks`.
+        default: Give None, so that it may be left out.
+        unit: The unit to show, such as ``"m/s"``. Nothing is converted.
+        example: What a new block starts with in the editor.
+        shape: The most that it may be: "scalar", "vector" or "matrix". A vector may also be a
+            scalar, and a matrix either.
+        above: Every element must be greater than this.
+        at_least: No element may be less than this.
+        infinite: Whether an element may be infinite.
+    """
 
     def _resolve(self, setting: Any, names: Mapping[str, Value]) -> Any:
         return super()._resolve(None if setting == [] else setting, names)
 
 
 class Integer(Parameter[int, int | str]):
-    """A whole number, such as an order or a width. Changing it compiles the diagram again."""
+    """A whole number, such as an order or a width. Changing it compiles the diagram again.
+
+    Args:
+        help: What the parameter means, for the editor and `loopwright blocks`.
+        default: The setting if none is given. Without a default, one must be given.
+        example: What a new block starts with in the editor, for want of a default.
+        at_least: The least that it may be.
+        at_most: The greatest that it may be.
+    """
 
     def __init__(
         self,
@@ -165,9 +201,14 @@ class Integer(Parameter[int, int | str]):
 
 
 class Text(Parameter[str, str]):
-    """A string, which is one of `choices` if there are any.
+    """A string. Changing it compiles the diagram again.
 
-    A choice may also be made by naming a model parameter that holds its number, from 0.
+    Args:
+        help: What the parameter means, for the editor and `loopwright blocks`.
+        default: The setting if none is given. Without a default, one must be given.
+        example: What a new block starts with in the editor, for want of a default.
+        choices: The strings that it may be, if not any. A choice may also be made by naming a model
+            parameter that holds its number, from 0.
     """
 
     def __init__(
@@ -198,7 +239,10 @@ class Text(Parameter[str, str]):
 
 
 class File(Parameter[Path, str | os.PathLike[str]]):
-    """The path of a data file, relative to the diagram's. Read the file in `derive`."""
+    """The path of a data file, relative to the diagram's. Read the file in `derive`.
+
+    It takes the arguments of `Parameter`, and reads as a `Path`.
+    """
 
     def _convert(self, setting: Any, names: Mapping[str, Value]) -> Path:
         if not isinstance(setting, str):
@@ -207,7 +251,10 @@ class File(Parameter[Path, str | os.PathLike[str]]):
 
 
 class Names(Parameter[tuple[str, ...], Sequence[str]]):
-    """A list of distinct names that an expression can use."""
+    """A list of distinct names that an expression can use.
+
+    It takes the arguments of `Parameter`, and reads as a tuple of strings.
+    """
 
     def _convert(self, setting: Any, names: Mapping[str, Value]) -> tuple[str, ...]:
         if not isinstance(setting, list):
@@ -245,7 +292,10 @@ class BoundFormula:
 
 
 class Formula(Parameter[BoundFormula, str]):
-    """An expression that the block evaluates on signals: ``self.formula({"x": x})``."""
+    """An expression that the block evaluates on signals: ``self.formula({"x": x})``.
+
+    It takes the arguments of `Parameter`. The expression may also use the model's parameters.
+    """
 
     def _convert(self, setting: Any, names: Mapping[str, Value]) -> BoundFormula:
         if type(setting) not in (str, int, float):

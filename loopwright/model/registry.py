@@ -27,7 +27,11 @@ class BrokenPluginError(ModelError):
 
 @cache
 def block_types() -> Mapping[str, type[Block]]:
-    """Every block type that a file can name."""
+    """List every block type that a file can name, with those of plugins.
+
+    Returns:
+        A read-only mapping from each type's name to its class.
+    """
     return MappingProxyType({kinds[0].__name__: kinds[0] for kinds in _installed().values()})
 
 
@@ -51,9 +55,17 @@ def block_type(name: str) -> type[Block]:
 
 
 def load_plugin(file: str | os.PathLike[str]) -> list[str]:
-    """Run a Python file, and add its block types. Gives their names.
+    """Run a Python file, and add its block types. Loading a file again replaces its types.
 
-    Loading a file again replaces its types. If this raises a `ModelError`, nothing was added.
+    Args:
+        file: The file. Each public `Block` class that it defines with an `output` is taken.
+
+    Returns:
+        The names of its types.
+
+    Raises:
+        ModelError: The file cannot be read, raises, has no block type, or has one whose name is
+            taken. Nothing was then added.
     """
     path = Path(file).absolute()
     module = ModuleType(f"loopwright_plugin_{zlib.crc32(os.fsencode(path))}")

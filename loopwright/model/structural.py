@@ -223,7 +223,16 @@ class Placeholder(Block):
 
     @classmethod
     def of(cls, type_name: str, settings: Mapping[str, Any], fault: ModelError) -> Placeholder:
-        """Keep a block's table, and the reason why it cannot run."""
+        """Keep a block's table, and the reason why it cannot run.
+
+        Args:
+            type_name: The `type` that the file gave.
+            settings: Its other keys, as they were read.
+            fault: Why it cannot be built, which `check` reports.
+
+        Returns:
+            A block that saves as it was read.
+        """
         placeholder = object.__new__(cls)
         vars(placeholder).update(_type_name=type_name, _fault=fault)
         placeholder._assign(settings)

@@ -21,7 +21,13 @@ def check_block_name(name: str) -> None:
 
 @dataclass(frozen=True)
 class Wire:
-    """Where an input comes from: ``block``, ``block.port``, or either with ``[index]``."""
+    """Where an input comes from. ``str(wire)`` spells it as a file does.
+
+    Attributes:
+        block: The name of the block that feeds it.
+        port: That block's output port, or None for its first.
+        index: One element, counted from 0, or None for the whole signal.
+    """
 
     block: str
     port: str | None = None
@@ -29,7 +35,17 @@ class Wire:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """Read a wire as a file spells it."""
+        """Read a wire as a file spells it.
+
+        Args:
+            text: ``block``, ``block.port``, or either with ``[index]``.
+
+        Returns:
+            The wire. Whether its block exists is not checked.
+
+        Raises:
+            ModelError: The text has none of these forms.
+        """
         match = _WIRE.fullmatch(text.strip())
         if match is None:
             raise ModelError(

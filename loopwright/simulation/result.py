@@ -22,14 +22,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Channel:
-    """A signal that is recorded or fed. `path` is that of its block, or the probed wire."""
+    """A signal that is recorded or fed.
+
+    Attributes:
+        name: Its key in a `Result`, or among the inputs.
+        path: The path of its block, or the probed wire.
+        width: Its number of elements.
+        unit: The unit that its block states, or ``""``.
+        labels: For a legend: the wire that each element comes by.
+    """
 
     name: str
     path: str
     width: int
     unit: str
     labels: tuple[str, ...]
-    """For a legend: the wire that each element comes by."""
 
     @property
     def columns(self) -> list[str]:
@@ -43,12 +50,25 @@ class Result(Mapping[str, NDArray[np.float64]]):
     """Recorded signals by name, as NumPy arrays with one row a value of `time`.
 
     A scalar has the shape (rows,) and a vector (rows, width). ``result["name[1]"]`` is one element.
+    A name that was not recorded is a `KeyError`.
+
+    Attributes:
+        time: The time of each row, in seconds.
+        channels: A `Channel` for each signal, in order.
+        table: All the numbers, of shape (1 + columns, rows): the time, and then each of `columns`.
+        notes: What the solver had to remark, each as a `Problem`.
     """
 
     def __init__(
         self, channels: Sequence[Channel], table: NDArray[np.float64], notes: Sequence[Problem] = ()
     ) -> None:
-        """`table` has the time in its first row, and then one row for each scalar column."""
+        """Wrap a table, without copying it.
+
+        Args:
+            channels: The signals, in the table's order.
+            table: The time in its first row, and then one row for each scalar column.
+            notes: The solver's remarks.
+        """
         self.channels, self.notes = tuple(channels), tuple(notes)
         self.time: NDArray[np.float64] = table[0]
         self.table = table
@@ -91,25 +111,58 @@ class Result(Mapping[str, NDArray[np.float64]]):
         return f"<Result: {len(self.time)} rows of {', '.join(self) or 'no signal'}>"
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write a table whose numbers read back exactly. The first column is `time`."""
+        """Write a table whose numbers read back exactly. The first column is `time`.
+
+        Args:
+            path: The file, which is replaced whole or not at all.
+
+        Raises:
+            ModelError: The file cannot be written.
+        """
         with whole_file(path) as stream:
             stream.write(csv_header(self.columns))
             stream.writelines(csv_rows(self.table))
 
     def to_npz(self, path: str | os.PathLike[str]) -> None:
-        """Write `time` and each signal as arrays for ``numpy.load``."""
+        """Write `time` and each signal as arrays for ``numpy.load``.
+
+        Args:
+            path: The file, which is replaced whole or not at all.
+
+        Raises:
+            ModelError: The file cannot be written.
+        """
         with whole_file(path) as stream:
             write_npz(stream, {"time": self.time, **self})
 
     def to_mat(self, path: str | os.PathLike[str]) -> None:
-        """Write a MATLAB file. `signal_names` in it pairs each variable with its signal's name."""
+        """Write a MATLAB file. `signal_names` in it pairs each variable with its signal's name.
+
+        Args:
+            path: The file, which is replaced whole or not at all.
+
+        Raises:
+            ModelError: The file cannot be written.
+        """
         with whole_file(path) as stream:
             write_mat(stream, {"time": self.time, **self})
 
     def plot(
         self, path: str | os.PathLike[str] | None = None, *, signals: Sequence[str] | None = None
     ) -> Figure:
-        """A Matplotlib figure with one panel a signal, which is saved if there is a `path`."""
+        """Draw one panel a signal, against time.
+
+        Args:
+            path: Where to save it, if anywhere. The suffix chooses the format: .png, .svg, .pdf.
+            signals: A list of the names to show, such as ``["y", "v[1]"]``. By default, all.
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            KeyError: A signal was not recorded.
+            ModelError: There are no signals or more than 24, or the figure cannot be saved.
+        """
         from loopwright.simulation.figures import draw
 
         return save_figure(draw(self, list(self) if signals is None else signals), path)

@@ -54,7 +54,7 @@ class Run:
 
     @property
     def time(self) -> float:
-        """The time at which it rests."""
+        """The time at which it rests, in seconds."""
         return self._workspace.get("reached" if self._workspace.get("within_step") else "now")
 
     @property
@@ -64,12 +64,12 @@ class Run:
 
     @property
     def stop(self) -> float:
-        """When it ends, which may be infinity."""
+        """When it ends, in seconds, which may be infinity."""
         return math.inf if self._extent.stop is None else float(self._extent.stop)
 
     @property
     def finished(self) -> bool:
-        """Whether it has reached `stop`."""
+        """Whether it has reached `stop`, or a block has ended it."""
         return self._finished
 
     @property
@@ -90,7 +90,15 @@ class Run:
         }
 
     def set_inputs(self, inputs: Mapping[str, ArrayLike]) -> None:
-        """Feed top-level Inports. Each keeps its value until it is set again."""
+        """Feed top-level Inports. Each keeps its value until it is set again.
+
+        Args:
+            inputs: By the Inport's name, one number for all its elements, or one for each.
+
+        Raises:
+            ModelError: There is no such Inport, or a value is not finite or has the wrong width. No
+                input is then changed.
+        """
         require_names("inputs", inputs)
         file, places = self._build.flat.file, _places(self._build.inputs)
         values = self._workspace["inputs"].copy()
@@ -113,13 +121,26 @@ class Run:
     def set_parameters(self, parameters: Mapping[str, Setting]) -> None:
         """Change parameters from this instant on, with the state kept.
 
-        A change that is refused, such as one to a width or a period, changes nothing.
+        Args:
+            parameters: The new values, by ``name`` or ``path.key``.
+
+        Raises:
+            ModelError: A name or value is wrong, or it would change a width, a sample time or a
+                mode. Nothing is then changed.
         """
         old = self._build
         self._retune(old.with_values(old.rebound(parameters)), ", ".join(map(quoted, parameters)))
 
     def set_diagram(self, diagram: Diagram) -> None:
-        """Like `set_parameters`, but take all numbers from an edited form of the diagram."""
+        """Like `set_parameters`, but take all numbers from an edited form of the diagram.
+
+        Args:
+            diagram: The edited diagram. Its values also replace any given as `parameters`.
+
+        Raises:
+            ModelError: It has problems, or differs in wiring, a width, a sample time or a mode.
+                Nothing is then changed.
+        """
         problems: list[Problem] = []
         flat = flatten(diagram, problems)
         bound = bind(flat, {}, problems)
@@ -169,7 +190,19 @@ class Run:
     def step(
         self, duration: Setting, inputs: Mapping[str, ArrayLike] | None = None
     ) -> dict[str, Any]:
-        """Set the inputs, go on by exactly `duration`, and give the `outputs`. No row is kept."""
+        """Set the inputs, and go on by exactly `duration`, or to the run's end. No row is kept.
+
+        Args:
+            duration: In seconds, from 0 up: a number, or text such as ``"1/400"``.
+            inputs: Values for top-level Inports, as `set_inputs` takes them.
+
+        Returns:
+            The `outputs` at the time reached.
+
+        Raises:
+            ModelError: The run has ended already, or the duration or an input is wrong.
+            RunError: The run failed, now or earlier.
+        """
         span = _span(duration, "duration")
         if self._finished:
             raise ModelError(f"the run ended at t = {self.stop:g} s", file=self._build.flat.file)
@@ -214,10 +247,21 @@ class Run:
         return len(outputs)
 
     def advance(self, until: Setting = math.inf) -> Result:
-        """Go on for a moment of computing, and give the rows that it recorded.
+        """Go on for a moment of computing. Call it until `finished` to stream a long run.
 
-        It rests at the first instant or row from `until` on, if it gets that far. It never cuts a
-        step short, so the rows of all calls together are those of one whole run.
+        It never cuts a solver step short, so the rows of all calls together are those of one whole
+        run.
+
+        Args:
+            until: A time in seconds. It rests at the first instant or row from then on, if it gets
+                that far.
+
+        Returns:
+            A `Result` with the rows that this call recorded, which may be none.
+
+        Raises:
+            ModelError: `until` is not a time from 0 up.
+            RunError: The run failed, now or earlier.
         """
         pause = until if isinstance(until, float) and until >= 0 else float(_span(until, "until"))
         columns = 1 + self._workspace["outputs"].size

@@ -18,10 +18,24 @@ from loopwright.simulation.run import Run
 class Simulator:
     """Compiles a diagram once, to run it any number of times and from any thread.
 
-    It takes the diagram as it is now; later edits do not reach it. Wherever `parameters` are
-    taken, a key is a top-level parameter's name, or ``path.key`` for that of a block or subsystem.
-    `probes` are further wires to record, such as ``controller/crossing.s``. With `reuse`, a
-    diagram that differs from that simulator's only in numbers is not compiled again.
+    Args:
+        diagram: The diagram as it is now; later edits do not reach the simulator.
+        parameters: Values in place of the diagram's own, for all runs. Wherever `parameters` are
+            taken, a key is a top-level parameter's name, or ``path.key`` for that of a block or
+            subsystem. A value is a number, an expression such as ``"2*pi*f"``, or a list.
+        probes: Further wires to record, such as ``controller/crossing.s``.
+        reuse: An earlier simulator. If its diagram differs only in numbers, nothing is compiled.
+
+    Raises:
+        ModelError: The diagram has problems, or a parameter or probe is unknown.
+        TypeError: `diagram` is no `Diagram`; a file goes through `load` first.
+
+    Example:
+        >>> import loopwright as lw
+        >>> simulator = lw.Simulator(lw.load("dc_motor"), probes=["angle_error"])
+        >>> result = simulator.run(stop=1, parameters={"position_gain": 8})
+        >>> list(result), result["angle"].shape
+        (['angle', 'speed', 'current', 'angle_error'], (2001,))
     """
 
     def __init__(
@@ -48,7 +62,7 @@ class Simulator:
 
     @property
     def outputs(self) -> tuple[Channel, ...]:
-        """The signals that a run records."""
+        """The signals that a run records: top-level Outports, Scopes and probes."""
         return self._build.outputs
 
     def run(
@@ -59,10 +73,23 @@ class Simulator:
         inputs: Mapping[str, ArrayLike] | None = None,
         progress: Callable[[float, float], None] | None = None,
     ) -> Result:
-        """Run from the initial state to `stop`, or else to the diagram's own.
+        """Run from the initial state at t = 0, and keep the whole recording.
 
-        `parameters` and the constant `inputs` hold for this run alone. `progress` is called now
-        and then with the time reached and the stop time.
+        Args:
+            stop: The stop time in seconds, which may be an expression. By default, the diagram's.
+            parameters: Values for this run alone, by ``name`` or ``path.key``. A new number
+                compiles nothing; a new width, mode or sample time compiles again by itself. A
+                `period` changes only through a parameter that it names.
+            inputs: A constant for each top-level Inport, by name. Those left out are 0.
+            progress: Called now and then with the time reached and the stop time, in seconds.
+
+        Returns:
+            The recorded signals, as a `Result`.
+
+        Raises:
+            ModelError: A parameter or input is unknown or has a bad value, there is no finite stop
+                time, or the recording would not fit in memory.
+            RunError: The run failed, as when a signal is no longer finite.
         """
         return self.start(stop, parameters, inputs=inputs)._complete(progress)
 
@@ -73,9 +100,19 @@ class Simulator:
         *,
         inputs: Mapping[str, ArrayLike] | None = None,
     ) -> Run:
-        """Begin a run to move on by hand. It is endless, unless `stop` is a time or None.
+        """Begin a run to move on by hand, with `Run.step` or `Run.advance`.
 
-        None stands for the diagram's own stop time.
+        Args:
+            stop: The stop time in seconds, or None for the diagram's. By default it is endless.
+            parameters: Values for this run alone, by ``name`` or ``path.key``.
+            inputs: The first value of each top-level Inport, by name. Those left out are 0.
+
+        Returns:
+            A `Run` that rests at t = 0.
+
+        Raises:
+            ModelError: A parameter or input is unknown or has a bad value, or `stop` is None and
+                the diagram has no stop time.
         """
         run = Run(self._variants.build(parameters) if parameters else self._build, stop)
         if inputs:

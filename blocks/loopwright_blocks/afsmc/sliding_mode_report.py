@@ -23,7 +23,16 @@ _ROUNDING = 1e-6
 
 
 def error_bounds(order: int, lam: float, phi: float) -> list[float]:
-    """The bounds ζᵢ·λⁱ⁻ⁿ⁺¹·φ on the error and its derivatives inside the boundary layer."""
+    """Work out what sliding mode control promises for the error inside the boundary layer.
+
+    Args:
+        order: The order n of the plant.
+        lam: The bandwidth λ of the sliding surface, in 1/s.
+        phi: The boundary layer's thickness φ, in the unit of s.
+
+    Returns:
+        The bounds ζᵢ·λⁱ⁻ⁿ⁺¹·φ on the error and on each of its first n − 1 derivatives.
+    """
     zeta: list[int] = []
     for i in range(order):
         zeta.append(1 + sum(math.comb(i, j) * zeta[j] for j in range(i)))
@@ -32,38 +41,56 @@ def error_bounds(order: int, lam: float, phi: float) -> list[float]:
 
 @dataclass(frozen=True, kw_only=True)
 class ErrorBound:
-    """One derivative of the error against what the method promises for it."""
+    """One derivative of the error against what the method promises for it.
+
+    Attributes:
+        bound: The promised bound on its magnitude, from `error_bounds`.
+        largest: Its greatest magnitude from the reaching time on, or over the run if there is none.
+        within_from: The time in seconds from which it stays within the bound. None if s never
+            reaches the layer, or if that time is in the last tenth of the run or never comes.
+    """
 
     bound: float
     largest: float
-    """Its greatest magnitude from the reaching time on, or over the run if there is none."""
     within_from: float | None
-    """The time from which it stays within the bound. None if it does not settle there."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SlidingReport:
-    """What `sliding_report` found. ``print(report)`` gives it in words."""
+    """What `sliding_report` found. ``print(report)`` gives it in words. Times are in seconds.
+
+    Attributes:
+        surface: The path of the SlidingSurface.
+        lam: Its bandwidth λ, in 1/s.
+        phi: The boundary layer's thickness, which is 0 for sgn.
+        eta: The least rate η at which |s| must fall outside the layer.
+        reaching_time: When s first came into the layer, or crossed 0. None if it never did.
+        violations: The spans (from, to) in which s was outside the layer, and |s| fell slower than
+            η.
+        bounds: An `ErrorBound` for the error, its first derivative, and so on. There are none
+            without a layer.
+        variation: The control's total variation per second.
+        reversals: How often per second the control turns round.
+        time: The time of each row: every solver step, or every sample hit of a sampled surface.
+        s: The sliding variable, of shape (rows,).
+        error: The error and its derivatives, of shape (rows, order).
+        control: The control signal, of shape (rows,).
+        control_wire: The wire that `control` was read from.
+        notes: Remarks on what was assumed, and those of the solver.
+    """
 
     surface: str
     lam: float
     phi: float
-    """The boundary layer's thickness, which is 0 for sgn."""
     eta: float
     reaching_time: float | None
-    """When s first came into the layer, or crossed 0. None if it never did."""
     violations: tuple[tuple[float, float], ...]
-    """The spans of time in which s was outside the layer, and |s| fell slower than η."""
     bounds: tuple[ErrorBound, ...]
-    """For the error, its first derivative, and so on. There are none without a layer."""
     variation: float
-    """The control's total variation per second."""
     reversals: float
-    """How often per second the control turns round."""
     time: Signal
     s: Signal
     error: Signal
-    """Of shape (rows, order)."""
     control: Signal
     control_wire: str
     notes: tuple[str, ...]
@@ -99,7 +126,17 @@ class SlidingReport:
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """A Matplotlib figure with the phase plane, which is saved if there is a `path`."""
+        """Draw the report, with the phase plane.
+
+        Args:
+            path: Where to save it, if anywhere. The suffix chooses the format: .png, .svg, .pdf.
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            ModelError: The figure cannot be saved.
+        """
         from loopwright_blocks.afsmc.report_figure import draw
 
         return lw.save_figure(draw(self), path)
@@ -115,10 +152,28 @@ def sliding_report(
     parameters: Mapping[str, lw.Setting] | None = None,
     progress: Callable[[float, float], None] | None = None,
 ) -> SlidingReport:
-    """Run a diagram, and judge the SlidingSurface at the path `surface`, or its only one.
+    """Run a diagram, and judge whether its sliding mode controller kept the method's promises.
 
-    `phi` and `eta` default to those of the Switching and RobustGain blocks beside the surface, and
-    the wire `control` to the Outport `u` there.
+    Args:
+        diagram: The diagram, which must have a stop time.
+        surface: The path of the SlidingSurface, or of a subsystem around it. By default, the only
+            one.
+        control: The wire of the scalar control signal. By default, that into the Outport `u` beside
+            the surface, or else the Switching block's output.
+        phi: The boundary layer's thickness φ, or 0 for sgn. By default, that of the Switching block
+            that the surface feeds.
+        eta: The least rate η at which |s| must fall outside the layer. By default, that of the
+            RobustGain beside the surface, or else 0.
+        parameters: Values in place of the diagram's own, by ``name`` or ``path.key``.
+        progress: Called now and then with the time reached and the stop time, in seconds.
+
+    Returns:
+        A `SlidingReport`.
+
+    Raises:
+        ModelError: The diagram has problems, the surface or φ cannot be told, `phi` or `eta` is
+            negative, or the control is unknown or a vector.
+        RunError: The run failed.
     """
     report = lw.check(diagram, parameters=parameters)
     if report.problems:

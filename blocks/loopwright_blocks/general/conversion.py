@@ -11,9 +11,19 @@ from loopwright_blocks.general.discrete import DiscreteStateSpace, DiscreteTrans
 
 
 def from_system(system: Any, **settings: Any) -> Block:
-    """A transfer-function or state-space block. `settings` are further keys, such as `inputs`.
+    """Make a block from a linear system of python-control or scipy.signal.
 
-    A discrete system's sampling time becomes the block's period, if it has one.
+    Args:
+        system: A state-space system, or a transfer function with one input and one output, which
+            may be in SciPy's zero-pole-gain form.
+        **settings: Further keys of the block, such as `inputs`. A discrete system's sample time, if
+            it states one, is the default `period`.
+
+    Returns:
+        A StateSpace or TransferFunction block, or its discrete counterpart.
+
+    Raises:
+        ModelError: The system is none of these, or is in state space and has no states.
     """
     dt = getattr(system, "dt", None)
     if dt and dt is not True:
