@@ -26,7 +26,7 @@ from loopwright.compiler.namespaces import (
 )
 from loopwright.errors import SUGGESTIONS, ModelError, Problem, placed, quoted, refuse, suggestion
 from loopwright.expressions.parser import normal
-from loopwright.expressions.settings import Value, names_in, plain, seconds
+from loopwright.expressions.settings import Value, plain, seconds
 from loopwright.expressions.sizes import ELEMENTS, count_elements
 from loopwright.ir.system import Clock
 from loopwright.model.block import only_continuous
@@ -115,9 +115,8 @@ def fault_in(instance: Instance, error: Exception) -> list[Problem]:
 def require_addresses(flat: Flat, names: Sequence[str]) -> None:
     """Refuse names that are no parameter's, or that are one's twice."""
     addresses = Counter(map(_address, names))
-    twice = [
-        Problem(f"{quoted(n)} is named twice", flat.file) for n in addresses if addresses[n] > 1
-    ]
+    repeated = (address for address, count in addresses.items() if count > 1)
+    twice = [Problem(f"{quoted(each)} is named twice", flat.file) for each in repeated]
     refuse([*_unknown_addresses(flat, addresses), *twice])
 
 
@@ -146,10 +145,8 @@ def _unknown_addresses(flat: Flat, changes: Mapping[str, Any]) -> Iterator[Probl
             message = f'a run changes it through a parameter: write {key} = "T", and set T'
             yield Problem(message, flat.file, path, key)
         elif path not in flat.index:
-            choices = (
-                [*known, *(f"{each}.{key}" for each in flat.index)] if dot else flat.top.definitions
-            )
-            hint = suggestion(address, choices)
+            paths = (f"{each}.{key}" for each in flat.index)
+            hint = suggestion(address, [*known, *paths] if dot else flat.top.definitions)
             yield Problem(f"there is no parameter {quoted(address)}{hint}", flat.file)
         elif key not in (declared := flat.instances[flat.index[path]].block.declared):
             yield Problem(f"no such parameter{suggestion(key, declared)}", flat.file, path, key)
@@ -161,9 +158,7 @@ def _unused_additions(flat: Flat, blocks: list[BoundBlock | None]) -> Iterator[P
         return
     read = {definition for block in blocks if block for definition in block.reads}
     for each in flat.definitions:
-        read.update(
-            filter(None, (each.namespace.find(name, each) for name in names_in(each.setting)))
-        )
+        read.update(each.sources(each.setting))
     for definition, defined in flat.additions:
         if definition not in read:
             hint = suggestion(definition.name, defined)
@@ -183,9 +178,8 @@ def _bind_block(
         if overrides:
             setting = overrides.get(f"{instance.path}.{key}", setting)
         try:
-            values[key] = declaration._resolve(
-                declaration.default if setting is None else setting, visible
-            )
+            setting = declaration.default if setting is None else setting
+            values[key] = declaration._resolve(setting, visible)
         except ModelError as error:
             problems += placed(error, file=instance.file, block=instance.path, key=key)
         except AlreadyReportedError:

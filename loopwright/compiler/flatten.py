@@ -150,7 +150,7 @@ def flatten(diagram: Diagram, problems: list[Problem]) -> Flat:
     flat = Flat(diagram.path, simulation)
     walker = _Walker(flat, problems)
     walker.define(flat.top, diagram.parameters, diagram.path, None)
-    walker.place(open_hierarchy(diagram, problems), "", flat.top, None, None)
+    walker.place(open_hierarchy(diagram, problems), "", Surroundings(flat.top, None, None))
     for prefix, level in flat.levels.items():
         for name, block in level.blocks.items():
             walker.wire(prefix, name, block)
@@ -187,16 +187,10 @@ class _Walker:
         self._flat.definitions += namespace.definitions.values()
         return namespace
 
-    def place(
-        self,
-        level: Level,
-        prefix: str,
-        namespace: Namespace,
-        period: Stated | None,
-        offset: Stated | None,
-    ) -> None:
+    def place(self, level: Level, prefix: str, around: Surroundings) -> None:
         self._flat.levels[prefix] = replace(level, blocks=dict(level.blocks))
-        self._flat.surroundings[prefix] = Surroundings(namespace, period, offset)
+        self._flat.surroundings[prefix] = around
+        namespace, period, offset = around
         for name, block in level.blocks.items():
             path, sight = prefix + name, namespace
             try:
@@ -219,7 +213,8 @@ class _Walker:
                 if timing[1] and not timing[0]:
                     self._problems.append(Problem(NO_PERIOD, level.file, path, "offset"))
                     timing = None, None
-                self.place(inner, path + "/", self._file_namespace(inner, sight, path), *timing)
+                inside = Surroundings(self._file_namespace(inner, sight, path), *timing)
+                self.place(inner, path + "/", inside)
             elif not isinstance(block, Subsystem):
                 self._flat.index[path] = len(self._flat.instances)
                 self._flat.instances.append(Instance(path, block, level.file, namespace, *timing))
@@ -228,11 +223,8 @@ class _Walker:
         if level.file == self._flat.levels[path[: path.rfind("/") + 1]].file:
             return given
         own = {normal(name): setting for name, setting in level.file_parameters.items()}
-        self._flat.additions += [
-            (definition, list(own))
-            for name, definition in given.definitions.items()
-            if name not in own
-        ]
+        added = (each for name, each in given.definitions.items() if name not in own)
+        self._flat.additions += [(definition, list(own)) for definition in added]
         kept = {name: setting for name, setting in own.items() if name not in given.definitions}
         return self.define(Namespace(given), kept, level.file, path)
 
@@ -242,11 +234,8 @@ class _Walker:
         under: dict[str, tuple[int, ...]] = {}
         for prefix, level in flat.levels.items():
             outer = under[prefix[: prefix.rfind("/", 0, -1) + 1]] if prefix else ()
-            own = [
-                flat.index[prefix + n]
-                for n, b in level.blocks.items()
-                if isinstance(b, Enable | Trigger)
-            ]
+            gates = (n for n, block in level.blocks.items() if isinstance(block, Enable | Trigger))
+            own = [flat.index[prefix + name] for name in gates]
             under[prefix] = (*outer, *own) if prefix else ()
             for name, block in level.blocks.items():
                 if (index := flat.index.get(prefix + name)) is not None:

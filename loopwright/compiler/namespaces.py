@@ -30,6 +30,10 @@ class Definition:
         """What a run calls it in order to change it."""
         return self.name if self.block is None else f"{self.block}.{self.name}"
 
+    def sources(self, setting: Any) -> list[Definition]:
+        """The definitions that a setting reads when it stands in this one's place."""
+        return [each for name in names_in(setting) if (each := self.namespace.find(name, self))]
+
     def problem(self, message: str) -> Problem:
         """A problem at this definition."""
         return Problem(message, self.file, self.block, f"parameters.{self.name}")

@@ -1,13 +1,12 @@
-"""One subsystem as a diagram of its own, with the widths, known and values that it had in place."""
+"""One subsystem as a diagram of its own, keeping its widths, sample times and values."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 from loopwright.compiler.flatten import Source, Stated
-from loopwright.compiler.namespaces import Definition, Namespace, Visible
+from loopwright.compiler.namespaces import Definition, Visible
 from loopwright.compiler.pipeline import Analysed
 from loopwright.compiler.timing import Timing
 from loopwright.compiler.trace_diagram import selected
@@ -45,10 +44,8 @@ class _Cutter:
         self._analysed, self._flat, self._bound = analysed, analysed.flat, analysed.bound
         self._path, self._prefix = path, f"{path}/"
         self._outer = path[: path.rfind("/") + 1]
-        self._level, self._around = (
-            self._flat.levels[self._prefix],
-            self._flat.surroundings[self._prefix],
-        )
+        self._level = self._flat.levels[self._prefix]
+        self._around = self._flat.surroundings[self._prefix]
         self._block = self._flat.levels[self._outer].blocks[path.removeprefix(self._outer)]
         self._inside = [k for p, k in self._flat.index.items() if p.startswith(self._prefix)]
 
@@ -68,9 +65,7 @@ class _Cutter:
                 period=self._time(self._around.period),
                 offset=self._time(self._around.offset),
             ),
-            **{
-                port: Outport(unit=self._unit(port), inputs=[f"{name}.{port}"]) for port in outports
-            },
+            **{p: Outport(unit=self._unit(p), inputs=[f"{name}.{p}"]) for p in outports},
         }
         diagram = Diagram(
             title=f"{self._path}, of {whole.title}" if whole.title else self._path,
@@ -111,7 +106,7 @@ class _Cutter:
         for each in self._flat.definitions:
             own = each.block == self._path
             if (each.block or "").startswith(self._prefix) or (own and each.name not in given):
-                read.update(filter(None, self._sources(each)))
+                read.update(self._sources(each))
             if own:
                 read.add(each)
         namespace = self._around.namespace
@@ -125,7 +120,7 @@ class _Cutter:
         """The sources of each of these that follows from another, so that it goes on following."""
         moved, links = set[Definition](), set[Definition]()
         for each in self._bound.values:
-            sources = set(filter(None, self._sources(each)))
+            sources = set(self._sources(each))
             follows = not moved.isdisjoint(sources)
             if follows or each in exposed:
                 moved.add(each)
@@ -133,30 +128,24 @@ class _Cutter:
                 links |= sources
         return links
 
-    def _sources(self, definition: Definition) -> list[Definition | None]:
-        setting = self._bound.overrides.get(definition.address, definition.setting)
-        return [definition.namespace.find(name, definition) for name in names_in(setting)]
+    def _sources(self, definition: Definition) -> list[Definition]:
+        return definition.sources(self._bound.overrides.get(definition.address, definition.setting))
 
     def _setting(self, definition: Definition, exposed: list[Definition]) -> Any:
         """Its expression if all that it reads comes along, and else its value."""
-        if all(source is None or source in exposed for source in self._sources(definition)):
+        if all(source in exposed for source in self._sources(definition)):
             return self._bound.overrides.get(definition.address, definition.setting)
         return plain(self._bound.values[definition])
 
     def _time(self, stated: Stated | None) -> Any:
         if stated is None:
             return None
-        here: Namespace = self._around.namespace
-        alike = all(
-            here.find(name) is stated.namespace.find(name) for name in names_in(stated.setting)
-        )
-        if alike and any(self._takes(k, stated) for k in self._inside):
+        here, there = self._around.namespace, stated.namespace
+        alike = all(here.find(name) is there.find(name) for name in names_in(stated.setting))
+        inside = (self._flat.instances[k] for k in self._inside)
+        if alike and any(stated is each.period or stated is each.offset for each in inside):
             return stated.setting
-        return plain(value_of(stated.setting, Visible(stated.namespace, self._bound.values)))
-
-    def _takes(self, index: int, stated: Stated) -> bool:
-        instance = self._flat.instances[index]
-        return stated is instance.period or stated is instance.offset
+        return plain(value_of(stated.setting, Visible(there, self._bound.values)))
 
     def _source(self, port: str) -> Source:
         (source,) = self._flat.instances[self._flat.index[self._prefix + port]].sources
@@ -172,10 +161,8 @@ class _Cutter:
         equations = self._analysed.linked.equations[source.block]
         assert equations is not None
         nodes = selected(source, equations.outputs)
-        period: Fraction | None = None
-        offset: Fraction | None = None
-        if clock := self._clock_of(nodes):
-            period, offset = clock.period, clock.offset or None
+        clock = self._clock_of(nodes)
+        period, offset = (clock.period, clock.offset or None) if clock else (None, None)
         return Inport(width=len(nodes), unit=self._unit(port), period=period, offset=offset)
 
     def _clock_of(self, nodes: list[int]) -> Clock | None:

@@ -81,10 +81,8 @@ class _Finder:
         parts = [self._bound.parameters]
         end = len(parts[0])
         for each, value in self._bound.values.items():
-            sources = [each.namespace.find(name, each) for name in names_in(self._setting(each))]
-            self._roots[each] = {
-                root for source in sources if source for root in self._roots[source]
-            }
+            sources = each.sources(self._setting(each))
+            self._roots[each] = {root for source in sources for root in self._roots[source]}
             if each.block is None and not self._roots[each]:
                 self._roots[each], self._slots[each] = {each}, end
                 parts.append(as_array(value).ravel())
@@ -120,9 +118,7 @@ class _Finder:
     def try_equations(self) -> None:
         """Fix what an equation took the very value of, as in ``int(self.count)``."""
         linked = self._analysed.linked
-        taken = [
-            node for node in linked.assumed if linked.graph.nodes[node].op not in ops.COMPARISONS
-        ]
+        taken = [n for n in linked.assumed if linked.graph.nodes[n].op not in ops.COMPARISONS]
         starts = [each.slot for each in self._numbers]
         for node in linked.graph.cone(taken):
             if slots := linked.graph.slots(node):
@@ -180,9 +176,8 @@ class _Finder:
             if self._roots[each].isdisjoint(free):
                 trace.definitions[each] = value
             elif each in free:
-                trace.definitions[each] = Table(
-                    trace.tape, self._slots[each], as_array(value).shape
-                )
+                shape = as_array(value).shape
+                trace.definitions[each] = Table(trace.tape, self._slots[each], shape)
             else:
                 trace.follow(each, self._setting(each))
         return trace
@@ -225,9 +220,7 @@ class _Trace:
             setting = self._overrides.get(f"{instance.path}.{key}", block._settings.get(key))
             setting = declaration.default if setting is None else setting
             if isinstance(declaration, Number | OptionalNumber):
-                if isinstance(
-                    value := evaluated(setting, visible) if names_in(setting) else 0, Symbolic
-                ):
+                if names_in(setting) and isinstance(value := evaluated(setting, visible), Symbolic):
                     values[key] = value
                     self._bounds(declaration, value)
             elif isinstance(formula := values[key], BoundFormula):
