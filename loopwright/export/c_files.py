@@ -62,10 +62,9 @@ class CFiles:
         taken = {f"{name}_{word}" for word in (*_API, *_TYPES)} | IN_SCOPE
         taken |= {self._constant(word) for word in (*Outcome.__members__, "PERIOD")}
         namer, others = Namer(taken), {"step": "integrate", "start": "initialise"}
-        titles = {
-            f: f.name if f in entries else others.get(f.name, f.name) for f in reachable(entries)
-        }
-        self.fields = fields = Fields(unit, stepping, list(titles), single, namer)
+        functions = reachable(entries)
+        titles = {f: f.name if f in entries else others.get(f.name, f.name) for f in functions}
+        self.fields = fields = Fields(unit, stepping, functions, single, namer)
         names = {function: namer(f"{name}_{title}") for function, title in titles.items()}
         taken |= {*names.values(), *(member.name for member, _ in fields.constants)}
         statuses = {status: self._constant(outcome.name) for status, outcome in OUTCOMES.items()}
@@ -87,13 +86,8 @@ class CFiles:
         unit, fields, name = self.unit, self.fields, self.unit.name
         outcomes = [f"{INDENT}{self._constant(o.name)} = {o.value}," for o in MEANINGS]
         outcomes[-1] = outcomes[-1].removesuffix(",")
-        parts = [
-            "status",
-            "parameters",
-            *["followers"] * bool(fields.followers),
-            "inputs",
-            "outputs",
-        ]
+        followers = ["followers"] if fields.followers else []
+        parts = ["status", "parameters", *followers, "inputs", "outputs"]
         state = sorted(fields.state, key=lambda member: member.name == GROWING)
         lines = [f"{INDENT}{name}_{part} {part};" for part in parts] + list(self._members(state))
         return template(
@@ -115,20 +109,15 @@ class CFiles:
     def source(self) -> str:
         """The text of NAME.c."""
         values = {each.name: each.value.ravel().tolist() for each in self.unit.tunables.parameters}
-        defaults = [
-            line
-            for member in self.fields.parameters
-            for line in wrapped(
+        defaults = []
+        for member in self.fields.parameters:
+            defaults += wrapped(
                 f".{member.name} = {_initialiser(member, values[member.label])},", 2
             )
-        ]
-        tables = [
-            "\n".join(
-                comment(member.comment)
-                + wrapped(f"static const {declared(member)} = {_initialiser(member, numbers)};", 0)
-            )
-            for member, numbers in self.fields.constants
-        ]
+        tables = []
+        for member, numbers in self.fields.constants:
+            code = f"static const {declared(member)} = {_initialiser(member, numbers)};"
+            tables.append("\n".join(comment(member.comment) + wrapped(code, 0)))
         keeps_time = any(each.name in ("now", "calls") for each in self.fields.state)
         has_doubles = any(each.kind is Kind.DOUBLE for each in self.fields.state)
         needs_double = keeps_time or (has_doubles and self.fields.real is Kind.FLOAT)
@@ -145,11 +134,7 @@ class CFiles:
     def _banner(self) -> str:
         unit, timing = self.unit, self.unit.build.timing
         origin = f" from {unit.whole.path.name}" if unit.whole.path else ""
-        solver = (
-            f"Solver: {timing.solver.name}, with a step of {timing.step} s."
-            if timing.solver
-            else ""
-        )
+        solver = timing.solver and f"Solver: {timing.solver.name}, with a step of {timing.step} s."
         clocks = "; ".join(map(str, unit.system.distinct_clocks))
         paragraphs = [
             f"{MARK} {version('loopwright')}{origin}. Change the diagram, not this file.",

@@ -120,14 +120,8 @@ def model_description(files: CFiles, variables: Sequence[Variable], fmi: int, to
         for name in units:
             _add(definitions, "Unit", name=name)
     _add(_add(root, "LogCategories"), "Category", name="logStatusError")
-    stop = unit.build.timing.stop
-    _add(
-        root,
-        "DefaultExperiment",
-        startTime="0",
-        stopTime=repr(float(stop)) if stop else None,
-        stepSize=repr(float(unit.period)),
-    )
+    stop = repr(float(unit.build.timing.stop)) if unit.build.timing.stop else None
+    _add(root, "DefaultExperiment", startTime="0", stopTime=stop, stepSize=repr(float(unit.period)))
     listed, structure = _add(root, "ModelVariables"), _add(root, "ModelStructure")
     (_describe_3 if fmi == 3 else _describe_2)(variables, listed, structure)
     return _document(root)
@@ -136,9 +130,8 @@ def model_description(files: CFiles, variables: Sequence[Variable], fmi: int, to
 def build_description(name: str) -> bytes:
     """sources/buildDescription.xml, which FMI 3.0 asks of an FMU with sources."""
     root = _add(None, "fmiBuildDescription", fmiVersion="3.0")
-    sources = _add(
-        _add(root, "BuildConfiguration", modelIdentifier=name), "SourceFileSet", language="C99"
-    )
+    configuration = _add(root, "BuildConfiguration", modelIdentifier=name)
+    sources = _add(configuration, "SourceFileSet", language="C99")
     for each in source_names(name):
         _add(sources, "SourceFile", name=each)
     return _document(root)

@@ -68,9 +68,8 @@ class Fields:
         self.followers = self._named("followers", stepping.followers)
         self.state: list[Member] = []
         self.constants: list[tuple[Member, list[float]]] = []
-        self._name = Namer(
-            [*self._macros, "status", "parameters", "followers", "inputs", "outputs"]
-        )
+        parts = ("status", "parameters", "followers", "inputs", "outputs")
+        self._name = Namer([*self._macros, *parts])
         self._name_the_rest(functions, global_names)
 
     def at(self, place: Place) -> tuple[str, Kind]:
@@ -89,9 +88,8 @@ class Fields:
         for port in ports:
             name, width = names[port.name], len(port.nodes)
             comment = _comment(name, port.name, port.unit)
-            members.append(
-                Member(name, self.real, width if width > 1 else None, comment, port.name)
-            )
+            length = width if width > 1 else None
+            members.append(Member(name, self.real, length, comment, port.name))
             for k in range(width):
                 text = f"m->{group}.{name}" + (f"[{k}]" if width > 1 else "")
                 self._elements[array, first + k] = text, self.real
@@ -156,18 +154,14 @@ class Fields:
         for node, home in (storage.homes | routines.derived | routines.steady).items():
             if (array := home.parts[0]) in roles:
                 comment = f"{self.labels.block(graph.owners[node])}: {roles[array]}"
-                yield (
-                    place_of(home),
-                    Member(self.labels.of(node, array.name), self.precision(node), None, comment),
-                )
+                name = self.labels.of(node, array.name)
+                yield place_of(home), Member(name, self.precision(node), None, comment)
         clocks = dict(enumerate(map(str, self._unit.system.distinct_clocks), FIRST_BLOCK_CLOCK))
         for number in range(storage.due.size):
             clock = clocks.get(number, "the solver")
             for array in (storage.due, storage.hits, storage.next_hit):
-                yield (
-                    (array, number),
-                    Member(f"{array.name}_{number}", self._kind_of(array), None, clock),
-                )
+                name = f"{array.name}_{number}"
+                yield (array, number), Member(name, self._kind_of(array), None, clock)
         for number, array in self._stepping.countdowns.items():
             comment = f"steps until the next hit of {clocks[number]}"
             yield (array, 0), Member(f"countdown_{number}", Kind.WHOLE, None, comment)

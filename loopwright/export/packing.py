@@ -76,29 +76,21 @@ def _binary_path(name: str, fmi: int) -> str:
 def _wrapper(files: CFiles, variables: Sequence[Variable], fmi: int, token: str) -> str:
     name, delay_buffer = files.unit.name, files.stepping.buffer
     ring = next((each.length for each in files.fields.state if each.name == GROWING), 0)
-    constants = [
-        x for each in variables if each.role == "constants" for x in each.value.ravel().tolist()
-    ]
+    fixed = (each.value for each in variables if each.role == "constants")
+    constants = [x for value in fixed for x in value.ravel().tolist()]
     listed = ", ".join(literal(number, Kind.DOUBLE) for number in constants or [0])
     words = {"name": name, "NAME": name.upper(), "token": token}
-    return "\n".join(
-        [
-            template(
-                "instance.c",
-                **words,
-                stride=delay_buffer.stride if delay_buffer and ring else 0,
-                delay_buffer=ring,
-                variables="\n".join(_rows(name, variables)),
-                constants="\n".join(wrapped(listed, 1)),
-                meanings=",\n".join(f'{INDENT}"{MEANINGS[each]}"' for each in Outcome),
-            ),
-            template(
-                f"fmi{fmi}.c",
-                **words,
-                other_types="\n".join(f"NO_VARIABLES({each})" for each in _OTHER_TYPES[fmi]),
-            ),
-        ]
+    instance = template(
+        "instance.c",
+        **words,
+        stride=delay_buffer.stride if delay_buffer and ring else 0,
+        delay_buffer=ring,
+        variables="\n".join(_rows(name, variables)),
+        constants="\n".join(wrapped(listed, 1)),
+        meanings=",\n".join(f'{INDENT}"{MEANINGS[each]}"' for each in Outcome),
     )
+    other_types = "\n".join(f"NO_VARIABLES({each})" for each in _OTHER_TYPES[fmi])
+    return instance + "\n" + template(f"fmi{fmi}.c", **words, other_types=other_types)
 
 
 def _rows(name: str, variables: Sequence[Variable]) -> Iterator[str]:

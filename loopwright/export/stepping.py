@@ -158,9 +158,8 @@ class Stepping(SimulationLoop):
         if may_grow:
             needed = min(needed, _MOST_SEGMENTS_AT_FIRST)
         elif (size := 8 * stride * needed) > _MOST_BYTES_OF_PAST:
-            path, file = unit.system.places[
-                unit.system.delayed[delays.index(max(delays))].key.block
-            ]
+            longest = unit.system.delayed[delays.index(max(delays))]
+            path, file = unit.system.places[longest.key.block]
             message = (
                 f"its past would take {size / 1e9:,.1f} GB of the state; lengthen the step, or "
                 "use a SampleDelay"

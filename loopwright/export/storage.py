@@ -35,9 +35,8 @@ class Storage(Memory):
         slots = sorted((p.slot, p.name) for p in tunables.parameters if p.slot is not None)
         self.starts |= {self.named[name]: slot for slot, name in slots}
         self._arrays, self._slots = list(self.starts), list(self.starts.values())
-        self._changing = {self.table(slot)[0] for slot in tunables.formulas} | {
-            *self.named.values()
-        }
+        self._changing = {self.table(slot)[0] for slot in tunables.formulas}
+        self._changing.update(self.named.values())
         settled: set[int] = set()
         for node, (op, operands, _) in enumerate(graph.nodes):
             if graph.levels[node] <= ops.PER_RUN and settled.issuperset(operands):

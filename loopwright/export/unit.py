@@ -116,23 +116,17 @@ def make_unit(
     build = Build.of_analysed(analysed, (), [])
     Run(build, math.inf)  # It refuses values that spoil a signal from the start.
     system = build.engine.system
-    outports = [
-        port
-        for port in system.outputs
-        if isinstance(flat.instances[flat.index[port.path]].block, Outport)
-    ]
+    blocks = {each.path: each.block for each in flat.instances}
+    outports = [port for port in system.outputs if isinstance(blocks[port.path], Outport)]
     if not outports:
         notes.append(Problem("there is no Outport, so the Scopes are the outputs", whole.path))
     system = replace(system, outputs=outports or system.outputs)
     period = _period(system, timing, analysed)
     tunables = find_tunables(analysed, diagram.simulation.step)
-    notes += [
-        Problem(
-            f"cannot change at run time: {p.fixed_because}", whole.path, key=f"parameters.{p.name}"
-        )
-        for p in tunables.parameters
-        if p.fixed_because
-    ]
+    for each in tunables.parameters:
+        if each.fixed_because:
+            message = f"cannot change at run time: {each.fixed_because}"
+            notes.append(Problem(message, whole.path, key=f"parameters.{each.name}"))
     usual = (subsystem or "").rpartition("/")[2] or (whole.path.stem if whole.path else "model")
     prefix = model_name(usual if name is None else name)
     if name is not None and prefix != name:
@@ -170,10 +164,8 @@ def _obstacles(analysed: Analysed, timing: Timing) -> Iterator[Problem]:
             f"solver; {_GIVE_A_STEP}"
         )
         yield Problem(message, instance.file, instance.path, "simulation.step")
-    if not any(
-        isinstance(each.block, Scope | Outport if each.is_top_level else Scope)
-        for each in flat.instances
-    ):
+    has_outport = any(e.is_top_level and isinstance(e.block, Outport) for e in flat.instances)
+    if not (has_outport or any(isinstance(each.block, Scope) for each in flat.instances)):
         message = "the code would have no outputs; add an Outport for each signal that it must give"
         yield Problem(message, flat.file)
 

@@ -63,9 +63,8 @@ class FMUOutputs(Block):
     given: _Values = _Values("The FMU's parameters.")
 
     def check(self) -> None:
-        for each, value in zip(
-            interface_of(self.file).parameters, self.given.values(), strict=True
-        ):
+        parameters = interface_of(self.file).parameters
+        for each, value in zip(parameters, self.given.values(), strict=True):
             fits = np.squeeze(value).shape == tuple(n for n in each.shape if n > 1)
             if not fits and self.reading == 0:  # One message is enough.
                 wanted, found = _in_words(each.shape), _in_words(value.shape)

@@ -53,9 +53,8 @@ class Instance:
             with _loading, contextlib.chdir(Path.cwd()):
                 self._fmu = _instantiate(folder.name, description, self._is_3)
             self._endings.append(self._fmu.freeInstance)
-            self._parameters = np.array(
-                [x for each in self._interface.parameters for x in each.start]
-            )
+            starts = [x for each in self._interface.parameters for x in each.start]
+            self._parameters = np.array(starts)
             self._tune(parameters, running=False)
             if not self._is_3:
                 self._fmu.setupExperiment(startTime=0.0)
@@ -79,12 +78,8 @@ class Instance:
         with self._reporting("its outputs cannot be read"):
             if needs and not self.stopped:
                 self._set([interface.inputs[k] for k in needs], np.concatenate(inputs))
-            return [
-                np.array(
-                    [x for each in interface.outputs[k].variables for x in self._get(each)], float
-                )
-                for k in gives
-            ]
+            ports = (interface.outputs[k].variables for k in gives)
+            return [np.array([x for v in port for x in self._get(v)], float) for port in ports]
 
     def _step(self, time: float, length: float) -> bool:
         """Whether the FMU asks to end the run. Any other step that it discards is a failure."""
@@ -130,9 +125,8 @@ class Instance:
         elif "Int" in kind:
             limits = np.iinfo("int32" if kind == "Integer" else kind.lower())
             if any(x % 1 or not limits.min <= x <= limits.max for x in numbers):
-                raise ValueError(
-                    f"{quoted(variable.name)} takes {kind} values, not {quoted(numbers)}"
-                )
+                message = f"{quoted(variable.name)} takes {kind} values, not {quoted(numbers)}"
+                raise ValueError(message)
             numbers = list(map(int, numbers))
         getattr(self._fmu, f"set{kind}")([variable.reference], numbers)
 

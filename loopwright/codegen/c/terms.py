@@ -143,9 +143,8 @@ class Terms:
             case ops.LT if parts[1].number == math.inf and _bare(parts[0]).op is ops.ABS:
                 return self._text(Term(ops.FINITE, _bare(parts[0]).parts[0]), kind)
             case ops.EQ if parts[0].op is ops.FINITE:
-                return Text(
-                    f"!{self._text(parts[0], kind).code.removesuffix(' != 0')}", Kind.TRUTH, _UNARY
-                )
+                test = self._text(parts[0], kind).code.removesuffix(" != 0")
+                return Text(f"!{test}", Kind.TRUTH, _UNARY)
         operands = [self._text(part, kind) for part in parts]
         return _logical(op, operands, parts) or self._numeric(op, operands, kind)
 
@@ -157,17 +156,14 @@ class Terms:
         if op in _COMPARISONS:
             left, right = (each.within(_SUM) for each in numbers)
             if left == right and op in (ops.EQ, ops.NE):
-                return Text(
-                    f"isnan({left}) {'==' if op is ops.EQ else '!='} 0", Kind.TRUTH, _COMPARISON
-                )
+                return Text(f"isnan({left}) {_COMPARISONS[op]} 0", Kind.TRUTH, _COMPARISON)
             return Text(f"{left} {_COMPARISONS[op]} {right}", Kind.TRUTH, _COMPARISON)
         if op is ops.NEG:
             return Text(f"-{numbers[0].within(_ATOM)}", kind, _UNARY)
         if op in (ops.MIN, ops.MAX):
             return Text(f"{self._helper(op, kind)}({listed})", kind)
-        return Text(
-            f"{'fabs' if op is ops.ABS else op}{'f' * (kind is Kind.FLOAT)}({listed})", kind
-        )
+        name = "fabs" if op is ops.ABS else op
+        return Text(f"{name}{'f' * (kind is Kind.FLOAT)}({listed})", kind)
 
     @staticmethod
     def _choice(condition: Text, yes: Text, no: Text) -> Text:
