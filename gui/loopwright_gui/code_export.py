@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import (
@@ -82,19 +81,17 @@ class CodeExport(QDialog):
         name, other_form = self.name.text().strip() or None, self.form.currentIndex() == 1
         if self._fmu:
             stem = name or Path(subsystem or diagram.path or "model").stem
-            target = dialogs.choose_save(
-                self, "Save the FMU", self._folder / f"{stem}.fmu", ("fmu",)
-            )
+            wish = self._folder / f"{stem}.fmu"
+            target = dialogs.choose_save(self, "Save the FMU", wish, ("fmu",))
         else:
             target = dialogs.choose_folder(self, "A folder for the C files", self._folder)
         option = self.option.isChecked()
         if target is None or (option and not self._fmu and not dialogs.may_run(self, diagram)):
             return
         self._folder = target.parent if self._fmu else target
-        write = partial(
-            _write_fmu if self._fmu else _write_c, target, subsystem, name, other_form, option
-        )
-        self.task = Task(lambda task: "\n".join(write(task.diagram)), diagram)
+        write = _write_fmu if self._fmu else _write_c
+        lines = write(diagram, target, other_form, option, subsystem=subsystem, name=name)
+        self.task = Task(lambda _: "\n".join(lines), diagram)
         self.report.setPlainText("Working…")
         self.start_button.setEnabled(False)
         self.task.start()
@@ -109,14 +106,9 @@ class CodeExport(QDialog):
 
 
 def _write_c(
-    folder: Path,
-    subsystem: str | None,
-    name: str | None,
-    single: bool,
-    verify: bool,
-    diagram: lw.Diagram,
+    diagram: lw.Diagram, folder: Path, single: bool, verify: bool, **shared: Any
 ) -> Iterator[str]:
-    export = lw.export_c(diagram, folder, subsystem=subsystem, name=name, single=single)
+    export = lw.export_c(diagram, folder, **shared, single=single)
     yield f"Wrote {export.header} and {export.source.name}. One step is {export.period:g} s."
     yield from _worded(export.notes)
     try:
@@ -127,16 +119,9 @@ def _write_c(
 
 
 def _write_fmu(
-    file: Path,
-    subsystem: str | None,
-    name: str | None,
-    older: bool,
-    bare: bool,
-    diagram: lw.Diagram,
+    diagram: lw.Diagram, file: Path, older: bool, bare: bool, **shared: Any
 ) -> Iterator[str]:
-    notes = lw.export_fmu(
-        diagram, file, subsystem=subsystem, name=name, version=2 if older else 3, source_only=bare
-    )
+    notes = lw.export_fmu(diagram, file, **shared, version=2 if older else 3, source_only=bare)
     yield f"Wrote {file}."
     yield from _worded(notes)
 

@@ -30,9 +30,8 @@ def ask(parent: QWidget, question: str, answers: Sequence[str], cautious: bool =
     box.setEscapeButton(buttons[-1])
     box.exec()
     box.deleteLater()
-    return next(
-        (a for a, b in zip(answers, buttons, strict=True) if b is box.clickedButton()), answers[-1]
-    )
+    clicked = box.clickedButton()
+    return next((a for a, b in zip(answers, buttons, strict=True) if b is clicked), answers[-1])
 
 
 def choose_open(parent: QWidget, title: str, folder: Path, suffix: str) -> Path | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QEvent, QSize, Qt
-from PySide6.QtGui import QKeyEvent, QKeySequence, QPalette
+from PySide6.QtGui import QFont, QKeyEvent, QKeySequence, QPalette
 from PySide6.QtWidgets import (
     QComboBox,
     QFrame,
@@ -51,13 +51,18 @@ def shown_value(value: Any) -> str:
     )
 
 
+def bold(font: QFont) -> QFont:
+    """The font, made bold."""
+    font.setBold(True)
+    return font
+
+
 def plain_label(text: str = "", *, faint: bool = False, wrap: bool = True) -> QLabel:
     """A label that never takes its text for HTML."""
     label = QLabel(textFormat=Qt.TextFormat.PlainText, wordWrap=wrap)
     label.setText(text)
     if wrap:
-        label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        policy = label.sizePolicy()
+        policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         policy.setHeightForWidth(True)
         label.setSizePolicy(policy)
     if faint:
@@ -140,9 +145,8 @@ class Field(QWidget):
             self._text = text
             self.editor.setText(text)
             self.editor.setCursorPosition(0)
-        remark = error or " ".join(
-            filter(None, [value and f"= {value}" + "." * bool(self._help), self._help])
-        )
+        result = value and f"= {value}" + "." * bool(self._help)
+        remark = error or " ".join(filter(None, [result, self._help]))
         self.remark.setText(remark)
         self.remark.setVisible(bool(remark))
         role = QPalette.ColorRole.BrightText if error else QPalette.ColorRole.PlaceholderText
@@ -194,7 +198,5 @@ class Form(QScrollArea):
     def add_heading(self, text: str) -> None:
         """Put a bold line at the end."""
         label = plain_label(text)
-        bold = label.font()
-        bold.setBold(True)
-        label.setFont(bold)
+        label.setFont(bold(label.font()))
         self.add(label)

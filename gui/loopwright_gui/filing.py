@@ -80,10 +80,8 @@ class Filing(QObject):
 
     def export_picture(self) -> None:
         """Ask for a file, and draw the sheet into it."""
-        wish = self._folder() / self._stem()
-        if path := dialogs.choose_save(
-            self._window, "Export the diagram", wish, ("svg", "pdf", "png")
-        ):
+        wish, suffixes = self._folder() / self._stem(), ("svg", "pdf", "png")
+        if path := dialogs.choose_save(self._window, "Export the diagram", wish, suffixes):
             try:
                 export_sheet(self._window.scene, path)
             except lw.ModelError as error:
@@ -139,9 +137,8 @@ class Filing(QObject):
         try:
             self._document.save(path)
         except lw.ModelError as error:
-            self._window.banner.tell(
-                f"The diagram was not saved. {error}", {"Save as…": self.save_as}
-            )
+            answers = {"Save as…": self.save_as}
+            self._window.banner.tell(f"The diagram was not saved. {error}", answers)
             return False
         preferences.remember_file(path)
         self._window.banner.hide()
@@ -154,9 +151,8 @@ class Filing(QObject):
             return
         warned = self._document.modified
         answer = "Reload, losing my changes" if warned else "Reload"
-        self._window.banner.tell(
-            f"Another program has changed {path.name}.", {answer: partial(self._reload, warned)}
-        )
+        answers = {answer: partial(self._reload, warned)}
+        self._window.banner.tell(f"Another program has changed {path.name}.", answers)
 
     def _reload(self, warned: bool) -> None:
         finish_typing()

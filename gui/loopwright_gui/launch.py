@@ -6,7 +6,6 @@ import signal
 import sys
 import threading
 import traceback
-from types import TracebackType
 
 import loopwright as lw
 
@@ -15,6 +14,7 @@ _LIBRARIES = (
     "sudo apt install libegl1 libgl1 libdbus-1-3 libfontconfig1 libxkbcommon-x11-0 libxcb-cursor0 "
     "libxcb-icccm4 libxcb-keysyms1 libxcb-shape0"
 )
+_NO_WINDOW = "Qt could not open a window. Check that DISPLAY names a display that is running."
 _HEADLESS = "`loopwright run MODEL --plot FILE` needs no display."
 
 
@@ -34,10 +34,7 @@ def launch(model: str | None) -> None:
 
     def before_abort(kind: QtMsgType, _context: object, message: str) -> None:
         if kind == QtMsgType.QtFatalMsg:
-            check = (
-                "Qt could not open a window. Check that DISPLAY names a display that is running."
-            )
-            print(f"error: {check}\n{_LIBRARIES}\n{_HEADLESS}", file=sys.stderr, flush=True)
+            print(f"error: {_NO_WINDOW}\n{_LIBRARIES}\n{_HEADLESS}", file=sys.stderr, flush=True)
             os._exit(2)
         print(message, file=sys.stderr)
 
@@ -71,10 +68,8 @@ def _open_windows(model: str | None) -> None:
     def follow_preference() -> None:
         theme.choose(str(preferences.settings().value("theme", "system")))
 
-    def report(
-        kind: type[BaseException], error: BaseException, trace: TracebackType | None
-    ) -> None:
-        traceback.print_exception(kind, error, trace)
+    def report(_kind: object, error: BaseException, _trace: object) -> None:
+        traceback.print_exception(error)
         for each in Window.open_windows:
             each.banner.tell(f"The editor met a fault of its own; save your work. {error!r}")
 
@@ -93,9 +88,8 @@ def _open_windows(model: str | None) -> None:
         if answer == "Discard":
             orphan.discard()
         elif answer == "Recover":
-            same = (
-                window.document.diagram.path == orphan.diagram.path and not window.document.modified
-            )
+            document = window.document
+            same = document.diagram.path == orphan.diagram.path and not document.modified
             heir = window if same or not window.is_editing else Window()
             heir.show()
             heir.filing.recover(orphan)

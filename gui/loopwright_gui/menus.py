@@ -57,12 +57,8 @@ class Menus(QObject):
         ):
             self.editing_menus.append(window.menuBar().addMenu(title))
             fill(self.editing_menus[-1])
-        self._add(
-            window.menuBar().addMenu("&Help"),
-            "Mouse gestures",
-            partial(window.banner.tell, _GESTURES),
-            "F1",
-        )
+        help_menu = window.menuBar().addMenu("&Help")
+        self._add(help_menu, "Mouse gestures", partial(window.banner.tell, _GESTURES), "F1")
         self._toolbar()
         window.canvas.menu_wanted.connect(self._pop_up)
         window.runner.state_changed.connect(self._enable)
@@ -111,12 +107,16 @@ class Menus(QObject):
     def _edit(self, menu: QMenu) -> None:
         window, add = self._window, partial(self._add, menu)
         canvas, commands = window.canvas, window.canvas.commands
+
+        def place() -> tuple[int, int]:
+            return canvas.pointer() or canvas.middle()
+
         add("Undo", window.document.undo, _Key.Undo, icon="undo")
         add("Redo", window.document.redo, "Ctrl+Y", "Ctrl+Shift+Z", icon="redo")
         menu.addSeparator()
         add("Cut", commands.cut, _Key.Cut)
         add("Copy", commands.copy, _Key.Copy)
-        add("Paste", lambda: commands.paste(canvas.pointer() or canvas.middle()), _Key.Paste)
+        add("Paste", lambda: commands.paste(place()), _Key.Paste)
         add("Duplicate", commands.duplicate, "Ctrl+D")
         add("Delete", commands.delete, "Del", "Backspace")
         add("Select all", self._select_all, _Key.SelectAll)
@@ -128,12 +128,7 @@ class Menus(QObject):
         for label, how in _ALIGNMENTS.items():
             self._add(align, label, partial(commands.align, *how))
         add("Arrange all", self._arrange, "Ctrl+Shift+A", icon="auto-fix")
-        add(
-            "Add note",
-            lambda: canvas.write_note(canvas.pointer() or canvas.middle()),
-            "Ctrl+Shift+T",
-            icon="format-text",
-        )
+        add("Add note", lambda: canvas.write_note(place()), "Ctrl+Shift+T", icon="format-text")
         add("Find a block type", window.search_palette, "Ctrl+F")
 
     def _view(self, menu: QMenu) -> None:
@@ -227,9 +222,8 @@ class Menus(QObject):
             # A popup is deleted with its submenus, so it cannot borrow the menu bar's.
             menu.addMenu("Align").addActions([self.actions[label] for label in _ALIGNMENTS])
         else:
-            menu.addActions(
-                [self.actions[n] for n in ("Paste", "Add note", "Select all", "Arrange all", "Fit")]
-            )
+            general = ("Paste", "Add note", "Select all", "Arrange all", "Fit")
+            menu.addActions([self.actions[label] for label in general])
         menu.popup(place)
 
     def _wire_menu(self, menu: QMenu, wire: WireItem) -> None:

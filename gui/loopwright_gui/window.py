@@ -64,10 +64,8 @@ class Window(QMainWindow):
         self.setAcceptDrops(True)
         self.document = document = Document(self)
         self.checker = checker = Checker(document)
-        self.scene, self.runner = (
-            Scene(document, checker),
-            Runner(document, partial(dialogs.may_run, self)),
-        )
+        self.scene = Scene(document, checker)
+        self.runner = Runner(document, partial(dialogs.may_run, self))
         self.canvas, self.banner = Canvas(self.scene), Banner()
         self.breadcrumb = Breadcrumb(self.canvas)
         self.block_palette, self.problems = Palette(), Problems()
@@ -136,21 +134,16 @@ class Window(QMainWindow):
 
     def reset_panels(self) -> None:
         """Put the panels where they are at first."""
-        areas = (
-            _Area.LeftDockWidgetArea,
-            _Area.LeftDockWidgetArea,
-            _Area.RightDockWidgetArea,
-            _Area.BottomDockWidgetArea,
-        )
+        left = _Area.LeftDockWidgetArea
+        areas = left, left, _Area.RightDockWidgetArea, _Area.BottomDockWidgetArea
         for dock, area in zip(self.docks.values(), areas, strict=True):
             dock.setFloating(False)
             self.addDockWidget(area, dock)
             dock.show()
         self.menus.toolbar.show()
         blocks, forms, scopes, problems = self.docks.values()
-        self.resizeDocks(
-            [blocks, scopes], [290, round(self.width() * 0.27)], Qt.Orientation.Horizontal
-        )
+        widths = [290, round(self.width() * 0.27)]
+        self.resizeDocks([blocks, scopes], widths, Qt.Orientation.Horizontal)
         heights = [round(self.height() * share) for share in (0.38, 0.55)]
         self.resizeDocks([blocks, forms], heights, Qt.Orientation.Vertical)
         self.resizeDocks([problems], [100], Qt.Orientation.Vertical)
@@ -186,12 +179,9 @@ class Window(QMainWindow):
         self.pages.addWidget(_stacked(self.breadcrumb, self.canvas))
         self.setCentralWidget(_stacked(self.banner, self.pages))
         self.forms = QTabWidget(documentMode=True)
-        for form, title in (
-            (self.block_form, "Block"),
-            (self.parameters, "Parameters"),
-            (self.solver_form, "Solver"),
-        ):
-            self.forms.addTab(form, title)
+        self.forms.addTab(self.block_form, "Block")
+        self.forms.addTab(self.parameters, "Parameters")
+        self.forms.addTab(self.solver_form, "Solver")
         panels = {
             "Blocks": self.block_palette,
             "Settings": self.forms,
@@ -238,9 +228,8 @@ class Window(QMainWindow):
     def _list_problems(self) -> None:
         problems = self.checker.findings.report.problems
         self.problems.show_problems(problems, self.runner.shown.notes if self.runner.shown else ())
-        self.docks["Problems"].setWindowTitle(
-            f"Problems ({len(problems)})" if problems else "Problems"
-        )
+        title = f"Problems ({len(problems)})" if problems else "Problems"
+        self.docks["Problems"].setWindowTitle(title)
 
     def _follow_run(self) -> None:
         shown = self.runner.shown

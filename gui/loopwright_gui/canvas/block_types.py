@@ -31,13 +31,8 @@ def matching_types(text: str) -> list[str]:
         initials = "".join(filter(str.isupper, name)).casefold()
         described = text.strip().casefold() in f"{kind.category} {manual(kind)}".casefold()
         elsewhere = any(_bare(other).startswith(wanted) for other in kind.also_called)
-        tests = (
-            folded.startswith(wanted),
-            wanted == initials,
-            wanted in folded,
-            elsewhere,
-            described,
-        )
+        begins = folded.startswith(wanted)
+        tests = begins, wanted == initials, wanted in folded, elsewhere, described
         return tests.index(True) if any(tests) else -1
 
     ranked = sorted((rank(name), len(name) * bool(wanted), name) for name in lw.block_types())

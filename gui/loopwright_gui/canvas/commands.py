@@ -135,10 +135,9 @@ class Commands:
         """Lay the whole sheet out afresh."""
         scene = self._scene
         spots = arrange({name: item.face for name, item in scene.blocks.items()}, scene.links())
+        new = {n: {"at": s.at, "flip": s.flip or None, "routes": None} for n, s in spots.items()}
         with scene.edit("Arrange") as sheet:
-            sheet.layout.update(
-                {n: {"at": s.at, "flip": s.flip or None, "routes": None} for n, s in spots.items()}
-            )
+            sheet.layout.update(new)
 
     def group(self) -> None:
         """Make a subsystem of the selection. Its neighbours make room if it is wider."""
@@ -193,10 +192,8 @@ class Commands:
         scene = self._scene
         part = scene.sheet.copy(names := scene.selected_names())
         layout = lw.Sheet(part).layout
-        items = (scene.blocks[name] for name in names)
-        layout.update(
-            {item.name: {"at": item.at, "flip": item.face.flip or None} for item in items}
-        )
+        items = {name: scene.blocks[name] for name in names}
+        layout.update({n: {"at": b.at, "flip": b.face.flip or None} for n, b in items.items()})
         layout.notes = [(n.text(), (n.x(), n.y())) for n in scene.notes if n.isSelected()]
         return part if names or layout.notes else None
 

@@ -33,9 +33,8 @@ def export_sheet(scene: Scene, path: Path) -> None:
             _render(scene, area, pdf)
         case ".png":
             scale = min(2.0, _LONGEST_SIDE / max(area.width(), area.height()))
-            image = QImage(
-                (area.size() * scale).toSize().expandedTo(QSize(1, 1)), QImage.Format.Format_RGB32
-            )
+            size = (area.size() * scale).toSize().expandedTo(QSize(1, 1))
+            image = QImage(size, QImage.Format.Format_RGB32)
             image.fill(LIGHT.paper)
             _render(scene, area, image)
             image.save(buffer, "PNG")  # type: ignore[call-overload]

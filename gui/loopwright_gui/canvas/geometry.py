@@ -56,9 +56,8 @@ class Face:
     def lines(self) -> list[str]:
         """The text, or the two parts of a fraction."""
         parts = [self.icon.text, self.icon.under] if self.icon.under else self.icon.text.split("\n")
-        return [
-            elided(part, 12 if self.shape == "triangle" else _LONGEST_LINE) for part in parts[:4]
-        ]
+        most = 12 if self.shape == "triangle" else _LONGEST_LINE
+        return [elided(part, most) for part in parts[:4]]
 
     @cached_property
     def labels(self) -> tuple[list[str], list[str]]:
@@ -95,9 +94,8 @@ class Face:
         middle = 44 if self.icon.curve else max(text, 60 * self.names_ports)
         if self.icon.curve and len(self.icon.curve) > 150:
             middle = 70
-        height = max(
-            40, ports + PITCH * (ports > 20), 16 * len(self.lines) + 8, 60 * bool(self.icon.under)
-        )
+        text_height = max(16 * len(self.lines) + 8, 60 * bool(self.icon.under))
+        height = max(40, ports + PITCH * (ports > 20), text_height)
         return max(40, _whole(sum(self.margins) + middle + 14)), _whole(height)
 
     def input(self, index: int) -> Terminal:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainterPath
+from PySide6.QtWidgets import QGraphicsPathItem
 
 import loopwright as lw
 from loopwright_gui.canvas import routing
@@ -41,6 +42,12 @@ class Gesture:
 
     def cancel(self) -> None:
         """Take away whatever the gesture drew."""
+
+    def _add_dashed_path(self) -> QGraphicsPathItem:
+        dashed = pen(theme.colours.accent, 1.6, Qt.PenStyle.DashLine)
+        item = self.scene.addPath(QPainterPath(), dashed)
+        item.setZValue(9)
+        return item
 
 
 class Pan(Gesture):
@@ -125,10 +132,7 @@ class Duplicate(Gesture):
     def __init__(self, canvas: Canvas, origin: QPointF, pressed: BlockItem | NoteItem) -> None:
         super().__init__(canvas, origin)
         self._pressed = pressed
-        self._ghost = self.scene.addPath(
-            QPainterPath(), pen(theme.colours.accent, 1.6, Qt.PenStyle.DashLine)
-        )
-        self._ghost.setZValue(9)
+        self._ghost = self._add_dashed_path()
 
     def move(self, point: QPointF) -> None:
         self._pressed.setSelected(True)
@@ -163,10 +167,7 @@ class Connect(Gesture):
         self._start = self._terminal(self._port)
         if branch_of is not None:
             self._start = Terminal(on_grid(origin), self._start.outwards)
-        self._line = self.scene.addPath(
-            QPainterPath(), pen(theme.colours.accent, 1.6, Qt.PenStyle.DashLine)
-        )
-        self._line.setZValue(9)
+        self._line = self._add_dashed_path()
 
     def move(self, point: QPointF) -> None:
         other = self._partner(point)

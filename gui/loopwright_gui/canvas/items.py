@@ -63,10 +63,8 @@ class BlockItem(QGraphicsItem):
         self.face = face
         self._outline = painting.outline(face)
         self.body = painting.body(face)
-        width, (x, y) = (
-            QFontMetricsF(font(11)).horizontalAdvance(elided(self.name)),
-            face.name_offset,
-        )
+        width = QFontMetricsF(font(11)).horizontalAdvance(elided(self.name))
+        x, y = face.name_offset
         self.label = QRectF(x - width / 2 - 1, y - 7, width + 2, 14)
         self._bounds = self.body.adjusted(-10, -10, 10, 10).united(self.label)
 
@@ -104,9 +102,8 @@ class BlockItem(QGraphicsItem):
         self, painter: QPainter, option: QStyleOptionGraphicsItem, widget: QWidget | None = None
     ) -> None:
         colours = theme.colours
-        edge = (
-            colours.accent if self.isSelected() else colours.error if self.faulty else colours.ink
-        )
+        ink = colours.error if self.faulty else colours.ink
+        edge = colours.accent if self.isSelected() else ink
         unknown = isinstance(self.block, lw.Placeholder)
         style = Qt.PenStyle.DashLine if unknown else Qt.PenStyle.SolidLine
         painter.setPen(pen(edge, 2.4 if self.isSelected() else 1.3, style))
@@ -122,10 +119,8 @@ class BlockItem(QGraphicsItem):
             painter.drawPath(painting.polyline(shadow))
         painting.paint_inside(painter, self.face, colours, self.reading)
         painter.setFont(font(11))
-        painter.setPen(pen(colours.error if self.faulty else colours.ink))
-        painter.drawText(
-            self.label, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextDontClip, elided(self.name)
-        )
+        painter.setPen(pen(ink))
+        painter.drawText(self.label, painting.CENTRED, elided(self.name))
         painter.setPen(pen(colours.faint, 1.3))
         for port in self.open_ports if widget is not None else ():
             (x, y), (dx, dy) = self._local(port)
@@ -171,11 +166,8 @@ class WireItem(QGraphicsItem):
         """The distance to the wire, and the number of the segment that is that near."""
 
         def distance(a: Point, b: Point) -> float:
-            gaps = (
-                max(min(a[k], b[k]) - v, v - max(a[k], b[k]), 0)
-                for k, v in enumerate((point.x(), point.y()))
-            )
-            return float(sum(gaps))
+            axes = zip(a, b, (point.x(), point.y()), strict=True)
+            return float(sum(max(min(p, q) - v, v - max(p, q), 0) for p, q, v in axes))
 
         return min((distance(*ends), k) for k, ends in enumerate(itertools.pairwise(self.corners)))
 

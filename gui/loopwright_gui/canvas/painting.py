@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPainterPath, 
 from loopwright_gui.canvas.geometry import Face
 from loopwright_gui.theme import Colours
 
-_CENTRED = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextDontClip
+CENTRED = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextDontClip
 
 
 @cache
@@ -49,9 +49,8 @@ def outline(face: Face) -> QPainterPath:
     path, box = QPainterPath(), body(face)
     if face.shape == "triangle":
         tip = box.left() if face.flip else box.right()
-        path.addPolygon(
-            QPolygonF([QPointF(-tip, box.top()), QPointF(tip, 0), QPointF(-tip, box.bottom())])
-        )
+        corners = [QPointF(-tip, box.top()), QPointF(tip, 0), QPointF(-tip, box.bottom())]
+        path.addPolygon(QPolygonF(corners))
         path.closeSubpath()
     elif face.shape == "circle":
         path.addEllipse(box)
@@ -71,9 +70,8 @@ def paint_inside(
     left, right = face.margins[::-1] if face.flip else face.margins
     area = body(face).adjusted(left + 5, 4, -right - 5, -4)
     if face.shape == "triangle":
-        area = area.adjusted(
-            area.width() * 0.3 * face.flip, 0, -area.width() * 0.3 * (not face.flip), 0
-        )
+        tip = area.width() * 0.3
+        area = area.adjusted(tip, 0, 0, 0) if face.flip else area.adjusted(0, 0, -tip, 0)
     painter.setBrush(Qt.BrushStyle.NoBrush)
     _paint_labels(painter, face, colours)
     if face.icon.curve:
@@ -86,16 +84,15 @@ def paint_inside(
     pitch, middle = 20 if face.icon.under else 15, area.center().x()
     for row, line in enumerate(lines):
         y = (row - (len(lines) - 1) / 2) * pitch
-        painter.drawText(QRectF(middle, y, 0, 0).adjusted(-1, -1, 1, 1), _CENTRED, line)
+        painter.drawText(QRectF(middle, y, 0, 0).adjusted(-1, -1, 1, 1), CENTRED, line)
     if face.icon.under:
         half = min(widest + 8, area.width()) / 2
         painter.drawLine(QPointF(middle - half, 0), QPointF(middle + half, 0))
 
 
 def _paint_labels(painter: QPainter, face: Face, colours: Colours) -> None:
-    for labels, terminal, marks in zip(
-        face.labels, (face.input, face.output), (bool(face.icon.marks), False), strict=True
-    ):
+    sides = (face.input, bool(face.icon.marks)), (face.output, False)
+    for labels, (terminal, marks) in zip(face.labels, sides, strict=True):
         painter.setFont(font(13 if marks else 10))
         painter.setPen(pen(colours.ink if marks else colours.faint))
         for index, label in enumerate(labels):
@@ -104,7 +101,7 @@ def _paint_labels(painter: QPainter, face: Face, colours: Colours) -> None:
                 painter.setPen(pen(colours.ink))
                 painter.drawLine(x, y, 0, y)
             elif marks:
-                painter.drawText(QRectF(x - 10 * dx - 1, y - 10 * dy - 2, 2, 2), _CENTRED, label)
+                painter.drawText(QRectF(x - 10 * dx - 1, y - 10 * dy - 2, 2, 2), CENTRED, label)
             else:
                 side = Qt.AlignmentFlag.AlignLeft if dx < 0 else Qt.AlignmentFlag.AlignRight
                 box = QRectF(x + 4 if dx < 0 else x - 204, y - 10, 200, 19)
@@ -121,10 +118,8 @@ def _paint_curve(
     area = area.adjusted(0, (spare := max(0.0, area.height() - 40) / 2), 0, -spare)
 
     def scaled(x: float, y: float) -> tuple[float, float]:
-        across, up = (
-            (x - x0) / (x1 - x0) if x1 > x0 else 0.5,
-            (y - y0) / (y1 - y0) if y1 > y0 else 0.5,
-        )
+        across = (x - x0) / (x1 - x0) if x1 > x0 else 0.5
+        up = (y - y0) / (y1 - y0) if y1 > y0 else 0.5
         return area.left() + across * area.width(), area.bottom() - up * area.height()
 
     if x0 < 0 < x1 and y0 < 0 < y1:

@@ -76,11 +76,8 @@ class Router:
         """Where a net branches."""
         if len(self._nets[net]) < 2:
             return []
-        links = {
-            frozenset(pair)
-            for cells in self._nets[net].values()
-            for pair in itertools.pairwise(cells)
-        }
+        routes = self._nets[net].values()
+        links = {frozenset(pair) for cells in routes for pair in itertools.pairwise(cells)}
         degrees = Counter(cell for link in links for cell in link)
         return [(x * GRID, y * GRID) for (x, y), degree in degrees.items() if degree > 2]
 
@@ -90,9 +87,8 @@ class Router:
         if not ahead or start.at[1] != end.at[1]:
             return None
         for cell in list(_cells_along([start.at, end.at]))[1:-1]:
-            if self._toll.get(cell, 0) >= _IN_BLOCK or any(
-                n != net for n in self._lanes[0].get(cell, ())
-            ):
+            others = (n != net for n in self._lanes[0].get(cell, ()))
+            if self._toll.get(cell, 0) >= _IN_BLOCK or any(others):
                 return None
         return [start.at, end.at]
 
@@ -151,9 +147,8 @@ def plain(start: Terminal, end: Terminal) -> list[Point]:
     """The simplest route, which takes no notice of what is in the way."""
     (x0, y0), (x1, y1) = _beyond(start, 1), _beyond(end, 1)
     if (x1 - x0) * start.outwards[0] >= 0:
-        return through(
-            start, end, [x1 if end.outwards != (-start.outwards[0], 0) else (x0 + x1) / 2]
-        )
+        facing = end.outwards == (-start.outwards[0], 0)
+        return through(start, end, [(x0 + x1) / 2 if facing else x1])
     if end.outwards == start.outwards:
         return through(start, end, [x0])
     return through(start, end, [x0, (y0 + y1) / 2 if abs(y1 - y0) > 80 else max(y0, y1) + 60, x1])

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
 
-from PySide6.QtCore import QRectF, Signal
+from PySide6.QtCore import Signal
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QGraphicsScene
 
@@ -77,13 +77,9 @@ class Scene(QGraphicsScene):
         """An undoable edit of the sheet, which also fixes the places that were only suggested."""
         with self.document.edit(label, gesture):
             sheet = self.sheet
-            sheet.layout.update(
-                {
-                    name: {"at": spot.at, "flip": spot.flip or None}
-                    for name, spot in self._suggested.items()
-                    if name in self.blocks and sheet.layout.position(name) is None
-                }
-            )
+            layout, spots = sheet.layout, self._suggested
+            unplaced = (n for n in spots if n in self.blocks and layout.position(n) is None)
+            layout.update({n: {"at": spots[n].at, "flip": spots[n].flip or None} for n in unplaced})
             yield sheet
 
     def selected_names(self) -> list[str]:
@@ -145,9 +141,7 @@ class Scene(QGraphicsScene):
         for name in moved:
             router.set_block(name, *(self.blocks[name].boxes() if name in self.blocks else [None]))
         few = not dragging and len(moved) <= _MOST_WIRES_REDONE
-        areas = [
-            QRectF(item.sceneBoundingRect()) for n in moved if few and (item := self.blocks.get(n))
-        ]
+        areas = [item.sceneBoundingRect() for n in moved if few and (item := self.blocks.get(n))]
         everything = afresh and len(self.wires) <= _MOST_WIRES_REDONE
         stale = []
         for target, wire in self.wires.items():
@@ -165,9 +159,8 @@ class Scene(QGraphicsScene):
         junctions = {net: router.junctions(net) for net in {wire.source for _, wire, _ in stale}}
         for wire in self.wires.values():
             if wire.source in junctions:
-                wire.junctions = [
-                    at for at in junctions[wire.source] if wire.boundingRect().contains(*at)
-                ]
+                bounds = wire.boundingRect()
+                wire.junctions = [at for at in junctions[wire.source] if bounds.contains(*at)]
                 wire.update()
 
     def _follow(self) -> None:
@@ -215,17 +208,14 @@ class Scene(QGraphicsScene):
         if icon is None and type(evaluated) is type(block):
             icon = findings.icons[path]
         entry = sheet.layout.entry(name)
-        flip = entry.get("flip") is True or (
-            "at" not in entry and self._suggested.get(name, Spot((0, 0))).flip
-        )
+        suggested = self._suggested.get(name, Spot((0, 0)))
+        flip = entry.get("flip") is True or ("at" not in entry and suggested.flip)
         inputs, outputs = tuple(sheet.inputs(name)), sheet.outputs(name)
-        if block.numbered_outputs and (count := len(findings.report.ports.get(path, ()))) > len(
-            outputs
-        ):
+        count = len(findings.report.ports.get(path, ()))
+        if block.numbered_outputs and count > len(outputs):
             outputs = tuple(f"y{k}" for k in range(min(count, 64)))
-        return Face(
-            icon or lw.Block.icon(block), inputs, outputs, flip, isinstance(block, lw.Subsystem)
-        )
+        names_ports = isinstance(block, lw.Subsystem)
+        return Face(icon or lw.Block.icon(block), inputs, outputs, flip, names_ports)
 
     def _sync_wires(self, sheet: lw.Sheet) -> bool:
         wanted = {}
@@ -289,9 +279,7 @@ class Scene(QGraphicsScene):
             item.faulty = name in faults
             lines = [item.block.type_name, *faults.get(name, [])[:5]]
             item.setToolTip(f"<p>{'<br>'.join(map(html.escape, lines))}</p>")
-        clocks = sorted(
-            {c for ports in report.ports.values() for port in ports for c in port.clocks}
-        )
+        clocks = sorted({c for ports in report.ports.values() for p in ports for c in p.clocks})
         self.legend = {}
         for wire in self.wires.values():
             ports = report.ports.get(self.path_of(wire.source.block), ())

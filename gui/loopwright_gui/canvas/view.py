@@ -87,10 +87,8 @@ class Canvas(QGraphicsView):
     def slide(self, by: QPointF) -> None:
         """Move the picture."""
         self._fitted = False
-        for bar, distance in (
-            (self.horizontalScrollBar(), by.x()),
-            (self.verticalScrollBar(), by.y()),
-        ):
+        bars = self.horizontalScrollBar(), self.verticalScrollBar()
+        for bar, distance in zip(bars, (by.x(), by.y()), strict=True):
             bar.setValue(bar.value() - round(distance * self.zoom))
 
     def fit(self) -> None:
@@ -136,14 +134,10 @@ class Canvas(QGraphicsView):
 
     def item_at(self, point: QPointF) -> BlockItem | NoteItem | None:
         """The topmost block or note at a point."""
-        return next(
-            (
-                i
-                for i in self._near(point, 0.5)
-                if isinstance(i, BlockItem | NoteItem) and i.contains(i.mapFromScene(point))
-            ),
-            None,
-        )
+        for item in self._near(point, 0.5):
+            if isinstance(item, BlockItem | NoteItem) and item.contains(item.mapFromScene(point)):
+                return item
+        return None
 
     def port_at(self, point: QPointF, is_input: bool | None = None) -> Port | None:
         """The port that a point is at or just outside of."""
@@ -160,9 +154,7 @@ class Canvas(QGraphicsView):
         """The nearest wire within reach of a point."""
         reach = reach or max(5.0, 4 / self.zoom)
         wires = [item for item in self._near(point, reach) if isinstance(item, WireItem)]
-        best = min(
-            wires, key=lambda wire: (wire.nearest_segment(point)[0], wire.target), default=None
-        )
+        best = min(wires, key=lambda w: (w.nearest_segment(point)[0], w.target), default=None)
         return best if best and best.nearest_segment(point)[0] <= reach else None
 
     def highlight(self, wire: WireItem | None) -> None:
@@ -188,9 +180,8 @@ class Canvas(QGraphicsView):
     def write_note(self, at: Point, index: int | None = None) -> None:
         """Edit a new note, or the one at `index`, in place."""
         text = "" if index is None else self.sheet_scene.notes[index].text()
-        TextOverlay(
-            self, self.mapFromScene(*at), text, 4, partial(self.commands.write_note, index, at=at)
-        )
+        write = partial(self.commands.write_note, index, at=at)
+        TextOverlay(self, self.mapFromScene(*at), text, 4, write)
 
     def cancel_gesture(self) -> None:
         """Give up the drag in progress."""
@@ -208,9 +199,8 @@ class Canvas(QGraphicsView):
         place = event.position().toPoint()
         if self._gesture is None:
             on_port = self.port_at(self.mapToScene(place)) is not None
-            self.viewport().setCursor(
-                Qt.CursorShape.CrossCursor if on_port else Qt.CursorShape.ArrowCursor
-            )
+            cursor = Qt.CursorShape.CrossCursor if on_port else Qt.CursorShape.ArrowCursor
+            self.viewport().setCursor(cursor)
         elif self._pressed_at is None or (place - self._pressed_at).manhattanLength() > 4:
             self._pressed_at = None
             self._gesture.move(self.mapToScene(place))
@@ -327,10 +317,8 @@ class Canvas(QGraphicsView):
     def _gesture_for(self, event: QMouseEvent, point: QPointF) -> gestures.Gesture:
         if event.button() == Qt.MouseButton.MiddleButton or self._space_held:
             return gestures.Pan(self, point)
-        right, adding = (
-            event.button() == Qt.MouseButton.RightButton,
-            bool(event.modifiers() & _ADDING),
-        )
+        right = event.button() == Qt.MouseButton.RightButton
+        adding = bool(event.modifiers() & _ADDING)
         if not right and (port := self.port_at(point)):
             return gestures.Connect(self, point, port)
         item = self.item_at(point) or self.wire_at(point)

@@ -157,12 +157,12 @@ class Entry(QWidget):
             line.addWidget(cells[-1], column.stretch)
         if self._grows:
             line.addWidget(tool_button(partial(self._remove, row), "Remove this row", "×"))
-        if (follow := self._follow) and cells[0].picker:
-            cells[0].picker.textActivated.connect(
-                lambda name: cells[1].editor.setText(follow(self._choices, name))
-            )
-        if (picked := self._picked) and cells[0].picker:
-            cells[0].picker.activated.connect(lambda _: picked())
+        picker = cells[0].picker
+        if picker and (follow := self._follow):
+            fill = cells[1].editor.setText
+            picker.textActivated.connect(lambda name: fill(follow(self._choices, name)))
+        if picker and (picked := self._picked):
+            picker.activated.connect(lambda _: picked())
         self._list.addWidget(row)
         return cells
 
@@ -191,6 +191,11 @@ def metric_of(row: Sequence[str]) -> str:
 def first_metrics(choices: Choices, *kinds: str) -> list[list[str]]:
     """Rows of metrics of the likeliest signal."""
     return [[kind, signal] for signal in choices.signals[:1] for kind in kinds]
+
+
+def fixed_list(options: Sequence[str]) -> Column:
+    """A cell that is one of a few words, and the first if it is left blank."""
+    return Column(options[0], lambda _: options, typed=False)
 
 
 def cluster_entry() -> Entry:

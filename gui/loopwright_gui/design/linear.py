@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import loopwright as lw
 from loopwright_gui.design.choices import Choices
-from loopwright_gui.design.entries import WIRE, Column, Entry
+from loopwright_gui.design.entries import WIRE, Column, Entry, fixed_list
 from loopwright_gui.design.tool import Tool, Values, Work
 
 if TYPE_CHECKING:
@@ -26,10 +26,8 @@ class LinearTool(Tool):
     purpose = "Find the linear model for small changes about a point."
 
     def make_entries(self) -> dict[str, Entry]:
-        inport, value = (
-            Column("Inport", lambda choices: choices.inports),
-            Column("value", stretch=2),
-        )
+        inport = Column("Inport", lambda choices: choices.inports)
+        value = Column("value", stretch=2)
         return {
             "inputs": Entry(
                 "Inputs", WIRE, help="Added to wires. The Inports, if none.", grows=True
@@ -41,7 +39,7 @@ class LinearTool(Tool):
                 WIRE._replace(hint="no wire"),
                 help="Gives the margins, in place of inputs and outputs.",
             ),
-            "point": Entry("Point", Column(_POINTS[0], lambda _: _POINTS, typed=False)),
+            "point": Entry("Point", fixed_list(_POINTS)),
             "at": Entry("At time", Column("0")),
             "levels": Entry("Inport levels", inport, value, grows=True),
             "targets": Entry(
@@ -51,9 +49,7 @@ class LinearTool(Tool):
                 help="Inports with no level move to meet these.",
                 grows=True,
             ),
-            "plot": Entry(
-                "Plot", Column(_PLOTS[0], lambda _: _PLOTS, typed=False), picked=self.redraw
-            ),
+            "plot": Entry("Plot", fixed_list(_PLOTS), picked=self.redraw),
         }
 
     def first_values(self, choices: Choices) -> Values:

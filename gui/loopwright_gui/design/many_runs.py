@@ -18,6 +18,7 @@ from loopwright_gui.design.entries import (
     Entry,
     cluster_entry,
     first_metrics,
+    fixed_list,
     metric_of,
 )
 from loopwright_gui.design.outputs import Table
@@ -51,12 +52,10 @@ class SweepTool(Tool):
                 "Envelopes", SIGNAL, help="A signal's range over all runs.", grows=True
             ),
             "runs": Entry("Random runs", Column("100")),
-            "sampling": Entry("Sampling", Column(_SAMPLING[0], lambda _: _SAMPLING, typed=False)),
+            "sampling": Entry("Sampling", fixed_list(_SAMPLING)),
             "seed": Entry("Seed", Column("0")),
             "scheduler": cluster_entry(),
-            "plot": Entry(
-                "Plot", Column(_PLOTS[0], lambda _: _PLOTS, typed=False), picked=self.redraw
-            ),
+            "plot": Entry("Plot", fixed_list(_PLOTS), picked=self.redraw),
         }
 
     def first_values(self, choices: Choices) -> Values:

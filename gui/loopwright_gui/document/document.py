@@ -62,12 +62,9 @@ class Document(QObject):
     def replace(self, diagram: lw.Diagram, *, modified: bool = False) -> None:
         """Hold another diagram, with no history."""
         self.about_to_change.emit()
-        self.diagram, self._on_disk = diagram, {}
-        for path in diagram.linked:
-            self._on_disk[path] = lw.Diagram()
-        self.history.clear()
-        if modified:
-            self.history.resetClean()
+        self.diagram = diagram
+        self._on_disk = {path: lw.Diagram() for path in diagram.linked}
+        self._clear_history(modified)
         self.replaced.emit()
 
     @contextmanager
@@ -98,10 +95,7 @@ class Document(QObject):
         for diagram, text in zip(diagrams, texts, strict=True):
             diagram.blocks = lw.loads(text, placeholders=True).blocks
         # The history's blocks are of the old classes.
-        modified = self.modified
-        self.history.clear()
-        if modified:
-            self.history.resetClean()
+        self._clear_history(self.modified)
         self._announce(results_too=True)
 
     def undo(self) -> None:
@@ -150,6 +144,11 @@ class Document(QObject):
         self.history.setClean()
         self.changed.emit()
         self.saved.emit()
+
+    def _clear_history(self, modified: bool) -> None:
+        self.history.clear()
+        if modified:
+            self.history.resetClean()
 
     def _patches(self, before: lw.Diagram) -> list[Patch]:
         patches = [Patch.between(before, self.diagram)]

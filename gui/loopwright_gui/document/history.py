@@ -70,9 +70,8 @@ class Patch:
         diagram.blocks, diagram.parameters = tables["blocks"], tables["parameters"]
         diagram.simulation = lw.Simulation(**tables["simulation"])
         diagram.title, diagram.description = tables["heading"].values()
-        diagram.layout = tables["layout"] | (
-            {"blocks": tables["places"]} if tables["places"] else {}
-        )
+        places = {"blocks": tables["places"]} if tables["places"] else {}
+        diagram.layout = tables["layout"] | places
 
 
 class Edit(QUndoCommand):

@@ -51,9 +51,8 @@ class Autosave(QObject):
         document = self._document
         if not document.modified:
             return self._writer.submit(self._remove)
-        return self._writer.submit(
-            self._store, document.diagram.copy(), list(document.edited_files())
-        )
+        diagram, edited = document.diagram.copy(), list(document.edited_files())
+        return self._writer.submit(self._store, diagram, edited)
 
     def close(self) -> None:
         """The window is closing in good order, so the copy is not needed."""

@@ -57,21 +57,16 @@ class Breadcrumb(QWidget):
             if depth:
                 self._trail.addWidget(QLabel("›"))
             go = partial(self._canvas.enter, "/".join(names[:depth]))
-            button = tool_button(go, "", elided(name))
-            self._trail.addWidget(button)
-            self.buttons.append(button)
+            self.buttons.append(tool_button(go, "", elided(name)))
+            self._trail.addWidget(self.buttons[-1])
         if sheet.owner is not sheet.diagram and sheet.owner.path is not None:
-            self._trail.addWidget(
-                plain_label(f"in {sheet.owner.path.name}", faint=True, wrap=False)
-            )
+            origin = plain_label(f"in {sheet.owner.path.name}", faint=True, wrap=False)
+            self._trail.addWidget(origin)
 
     def _explain(self) -> None:
         entries = sorted(self._scene.legend.items())
-        self.legend.setText(
-            " &nbsp; ".join(
-                f'<span style="color:{colour}">━ {rate}</span>' for rate, colour in entries
-            )
-        )
+        spans = (f'<span style="color:{colour}">━ {rate}</span>' for rate, colour in entries)
+        self.legend.setText(" &nbsp; ".join(spans))
 
 
 class Banner(QFrame):

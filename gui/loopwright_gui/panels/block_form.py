@@ -61,16 +61,10 @@ class CurvePreview(QWidget):
                 painter.setPen(pen(colours.series[k % len(colours.series)], 1.6))
                 painter.drawPath(polyline(part.tolist()))
             painter.setPen(colours.faint)
-            for value, side in (
-                (low[0], Qt.AlignmentFlag.AlignLeft),
-                (high[0], Qt.AlignmentFlag.AlignRight),
-            ):
-                if low[0] < 0:  # Other curves are only sketches, with no scale.
-                    painter.drawText(
-                        area.adjusted(0, 0, 0, 18),
-                        side | Qt.AlignmentFlag.AlignBottom,
-                        f"{value:.3g}",
-                    )
+            if low[0] < 0:  # Other curves are only sketches, with no scale.
+                below, align = area.adjusted(0, 0, 0, 18), Qt.AlignmentFlag
+                painter.drawText(below, align.AlignLeft | align.AlignBottom, f"{low[0]:.3g}")
+                painter.drawText(below, align.AlignRight | align.AlignBottom, f"{high[0]:.3g}")
 
 
 class BlockForm(Form):
@@ -133,13 +127,8 @@ class BlockForm(Form):
         self.add(Field("name", partial(Commands(self._scene).rename, name)), " name")
         for key, declared in block.declared.items():
             choices = declared.choices if isinstance(declared, lw.Text) else ()
-            field(
-                key,
-                declared.help,
-                unit=declared.unit,
-                default=spelt(declared.default),
-                choices=choices,
-            )
+            default = spelt(declared.default)
+            field(key, declared.help, unit=declared.unit, default=default, choices=choices)
         if block.any_number_of_inputs:
             field("ports", "The number of inputs.")
         if isinstance(block, lw.Placeholder):
@@ -169,28 +158,22 @@ class BlockForm(Form):
         errors = {problem.key: problem.message for problem in problems}
         evaluated = findings.report.evaluated.get(path)
         settings = block.settings
-        settings |= (
-            {_OVERRIDE + key: value for key, value in settings.get("parameters", {}).items()}
-            if isinstance(block, lw.Subsystem)
-            else {}
-        )
-        settings |= {" name": name, "ports": len(self._scene.blocks[name].face.inputs)}
+        if isinstance(block, lw.Subsystem):
+            given = settings.get("parameters", {})
+            settings |= {_OVERRIDE + key: value for key, value in given.items()}
+        face = self._scene.blocks[name].face
+        settings |= {" name": name, "ports": len(face.inputs)}
         for key, field in self.fields.items():
             setting = settings.get(key)
             names = isinstance(block.declared.get(key), lw.Names) and isinstance(setting, list)
             text = ", ".join(map(str, setting or ())) if names else spelt(setting)
             value = getattr(evaluated, key, None) if key in block.declared else None
             computed = isinstance(value, np.ndarray) and isinstance(setting_from(text), str)
-            field.show_text(
-                text, value=shown_value(value) if computed else "", error=errors.get(key, "")
-            )
+            shown = shown_value(value) if computed else ""
+            field.show_text(text, value=shown, error=errors.get(key, ""))
         self._errors.setText("\n".join(p.message for p in problems if p.key not in self.fields))
         self._errors.setVisible(bool(self._errors.text()))
-        curve = (
-            self._scene.blocks[name].face.icon.curve
-            if block.declared and block.output_ports
-            else ()
-        )
+        curve = face.icon.curve if block.declared and block.output_ports else ()
         self._preview.points = np.array(curve, dtype=float).reshape(-1, 2)
         self._preview.setVisible(bool(curve) and bool(block.input_ports))
         self._preview.update()
@@ -232,6 +215,5 @@ def _changes(sheet: lw.Sheet, name: str, key: str, text: str) -> dict[str, Any]:
         parameter, _, text = text.partition("=")
         text = text.strip() or "0"
     merged = block.settings.get("parameters", {}) | {parameter.strip(): setting_from(text)}
-    return {
-        "parameters": {k: value for k, value in merged.items() if k and value is not None} or None
-    }
+    kept = {k: value for k, value in merged.items() if k and value is not None}
+    return {"parameters": kept or None}

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QLineEdit, QTreeWidget, QTreeWidgetItem, QVBoxLayo
 
 import loopwright as lw
 from loopwright_gui.canvas.block_types import BLOCK_MIME, manual, matching_types, type_icon
+from loopwright_gui.fields import bold
 from loopwright_gui.theme import theme
 
 _FIRST = (
@@ -57,15 +58,11 @@ class Palette(QWidget):
         categories = sorted({kinds[name].category for name in names})
         self.tree.clear()
         headings = {}
-        for category in [
-            *(c for c in _FIRST if c in categories),
-            *(c for c in categories if c not in _FIRST),
-        ]:
+        usual = [c for c in _FIRST if c in categories]
+        for category in usual + [c for c in categories if c not in _FIRST]:
             headings[category] = heading = QTreeWidgetItem(self.tree, [category])
             heading.setFlags(Qt.ItemFlag.ItemIsEnabled)
-            bold = heading.font(0)
-            bold.setBold(True)
-            heading.setFont(0, bold)
+            heading.setFont(0, bold(heading.font(0)))
         for name in names:
             item = QTreeWidgetItem(headings[kinds[name].category], [name])
             item.setIcon(0, type_icon(name))

@@ -117,9 +117,7 @@ class Parameters(Form):
         if (outline := (list(diagram.parameters), ranges, theme.colours)) != self._built_for:
             self._built_for = outline
             self._build(ranges)
-        errors = {
-            problem.key: problem.message for problem in report.problems if problem.block is None
-        }
+        errors = {each.key: each.message for each in report.problems if each.block is None}
         for name, setting in diagram.parameters.items():
             value = report.parameters.get(name) if isinstance(setting, str) else None
             shown = "" if value is None else shown_value(value)
@@ -142,31 +140,24 @@ class Parameters(Form):
         self.sliders = {}
         for name in self._document.diagram.parameters:
             field = Field(name, partial(self._set, name))
-            for column, (icon, tip, action) in enumerate(
-                (
-                    ("tune-variant", "Show or hide a slider", self._toggle),
-                    ("close", "Remove", self._remove),
-                ),
-                2,
+            for column, icon, tip, action in (
+                (2, "tune-variant", "Show or hide a slider", self._toggle),
+                (3, "close", "Remove", self._remove),
             ):
                 button = tool_button(partial(action, name), tip)
                 button.setIcon(theme.icon(icon, theme.colours.faint))
                 field.grid.addWidget(button, 0, column)
             if name in ranges:
-                self.sliders[name] = Slider(
-                    ranges[name], partial(self._slide, name), partial(self._set_range, name)
-                )
+                moved, resized = partial(self._slide, name), partial(self._set_range, name)
+                self.sliders[name] = Slider(ranges[name], moved, resized)
                 field.grid.addWidget(self.sliders[name], 1, 0, 1, -1)
             self.add(field, name)
         self.add(Field("new", self._add, default="name = value"), "")
         widest = max(field.label.sizeHint().width() for field in self.fields.values())
         for field in self.fields.values():
             field.label.setMinimumWidth(min(widest, _WIDEST_NAME))
-        self.add(
-            plain_label(
-                "Any block can use these by name. A slider runs the model as it moves.", faint=True
-            )
-        )
+        hint = "Any block can use these by name. A slider runs the model as it moves."
+        self.add(plain_label(hint, faint=True))
         self.verticalScrollBar().setValue(scrolled)
 
     def _set(self, name: str, text: str) -> None:

@@ -37,9 +37,7 @@ class SolverForm(Form):
     def refresh(self) -> None:
         """Follow the model."""
         diagram = self._document.diagram
-        errors = {
-            problem.key: problem.message for problem in self._checker.findings.report.problems
-        }
+        errors = {each.key: each.message for each in self._checker.findings.report.problems}
         for key, field in self.fields.items():
             setting = getattr(diagram if key in _HEADING else diagram.simulation, key)
             field.show_text(spelt(setting), error=errors.get(f"simulation.{key}", ""))

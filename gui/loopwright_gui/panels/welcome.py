@@ -40,13 +40,8 @@ class Welcome(QScrollArea):
         examples = {path: lw.load(path) for path in lw.bundled_models().values()}
         for path, model in sorted(examples.items(), key=lambda e: ("servo" not in e[0].stem, e[0])):
             if model.simulation.stop is not None:
-                self._choice(
-                    bundled,
-                    model.title,
-                    model.description,
-                    "sitemap-outline",
-                    partial(open_file, path),
-                )
+                opening = partial(open_file, path)
+                self._choice(bundled, model.title, model.description, "sitemap-outline", opening)
         title = plain_label("Loopwright", wrap=False)
         title.setStyleSheet("font-size: 26pt; font-weight: 300")
         grid.addWidget(title, 1, 1, 1, 2)

@@ -52,9 +52,8 @@ class Job(threading.Thread):
 
     def repeat(self, probes: Sequence[str]) -> Job:
         """A job that hurries through this one's history with other probes, and then goes on."""
-        job = Job(
-            self.edits[0][1], probes, None, self.speed, endless=self.endless, paused=self.paused
-        )
+        _, first = self.edits[0]
+        job = Job(first, probes, None, self.speed, endless=self.endless, paused=self.paused)
         job._catch_up = self.edits[1:] + (self._catch_up or [(self.time, self.diagram)])
         job.edition, job.parameters = self.edition, self.parameters
         return job

@@ -36,10 +36,8 @@ class Rows(NamedTuple):
         last = min(len(time), int(np.searchsorted(time, end, "right")) + 1)
         if last - first <= 4 * pixels:
             return time[first:last], values[first:last]
-        edges = np.searchsorted(
-            time, np.linspace(time[first], time[last - 1], pixels, endpoint=False)
-        )
-        edges = np.unique(np.maximum(edges, first))
+        starts = np.linspace(time[first], time[last - 1], pixels, endpoint=False)
+        edges = np.unique(np.maximum(np.searchsorted(time, starts), first))
         if (last - first) // pixels < 4 * _BUCKET:
             lows, highs = (f.reduceat(values[:last], edges) for f in (np.minimum, np.maximum))
         else:
@@ -52,9 +50,8 @@ class Rows(NamedTuple):
         ends = np.append(edges[1:], last) - 1
         rising = values[edges] <= values[ends]
         xs = np.column_stack([time[edges], time[ends]]).ravel()
-        return xs, np.column_stack(
-            [np.where(rising, lows, highs), np.where(rising, highs, lows)]
-        ).ravel()
+        ys = np.column_stack([np.where(rising, lows, highs), np.where(rising, highs, lows)]).ravel()
+        return xs, ys
 
     def at(self, column: int, time: float) -> float:
         """The value in the last row that is not after a time, or NaN outside the exact rows."""
@@ -92,18 +89,15 @@ class Recording:
         """A channel's last row, if there is one."""
         if path not in self.channels:
             return []
-        first = self.first_column[path]
-        values: list[float] = (
-            self.rows.table[first : first + self.channels[path].width, -1:].ravel().tolist()
-        )
+        first, width = self.first_column[path], self.channels[path].width
+        values: list[float] = self.rows.table[first : first + width, -1:].ravel().tolist()
         return values
 
     def result(self, path: str) -> lw.Result:
         """One channel's rows, as far back as they are exact."""
         rows, channel, first = self.rows, self.channels[path], self.first_column[path]
-        return lw.Result(
-            [channel], rows.table[[0, *range(first, first + channel.width)], rows.exact_from :]
-        )
+        columns = [0, *range(first, first + channel.width)]
+        return lw.Result([channel], rows.table[columns, rows.exact_from :])
 
     def _move(self, table: Numbers, capacity: int, exact_from: int) -> None:
         self._table = np.empty((len(table), capacity))
@@ -115,13 +109,10 @@ class Recording:
         self._table[:, start:end] = part
         first, last = start // _BUCKET, end // _BUCKET
         buckets = self._table[:, first * _BUCKET : last * _BUCKET].reshape(len(part), -1, _BUCKET)
-        self._lows[:, first:last], self._highs[:, first:last] = (
-            buckets.min(axis=2),
-            buckets.max(axis=2),
-        )
-        self.rows = Rows(
-            self._table[:, :end], self._lows[:, :last], self._highs[:, :last], exact_from
-        )
+        self._lows[:, first:last] = buckets.min(axis=2)
+        self._highs[:, first:last] = buckets.max(axis=2)
+        lows, highs = self._lows[:, :last], self._highs[:, :last]
+        self.rows = Rows(self._table[:, :end], lows, highs, exact_from)
 
 
 def _peaks(table: Numbers) -> Numbers:

@@ -137,9 +137,7 @@ class Runner(QObject):
         job = self.job
         if self.playing:
             return
-        if job is not None and (
-            job.recording is None or time.monotonic() - job.began < _PATIENCE_SECONDS
-        ):
+        if job and (job.recording is None or time.monotonic() - job.began < _PATIENCE_SECONDS):
             self._again = True
         else:
             self._start(self._new_job(None), quiet=True)
@@ -153,9 +151,8 @@ class Runner(QObject):
 
     def _new_job(self, speed: float | None, paused: bool = False) -> Job:
         diagram, endless = self._document.diagram.copy(), self.endless and speed is not None
-        job = Job(
-            diagram, self.usable_probes(), self._simulator, speed, endless=endless, paused=paused
-        )
+        probes = self.usable_probes()
+        job = Job(diagram, probes, self._simulator, speed, endless=endless, paused=paused)
         job.edition = self._edition
         return job
 

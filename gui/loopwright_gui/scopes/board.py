@@ -141,13 +141,9 @@ class Board(QMainWindow):
         self.statusBar().addPermanentWidget(plain_label("time in s  ", faint=True, wrap=False))
 
     def _recolour(self) -> None:
-        icons = {
-            "arrow-split-vertical": self.show_cursors,
-            "pin-outline": self.pin,
-            "pin-off-outline": self.unpin,
-        }
-        for name, action in icons.items():
-            action.setIcon(theme.icon(name))
+        self.show_cursors.setIcon(theme.icon("arrow-split-vertical"))
+        self.pin.setIcon(theme.icon("pin-outline"))
+        self.unpin.setIcon(theme.icon("pin-off-outline"))
         for scope in self.scopes.values():
             scope.recolour()
         self.redraw()
@@ -171,9 +167,8 @@ class Board(QMainWindow):
         for wire in set(self._runner.probes) - set(self._runner.usable_probes()):
             self._drop_probe(wire)
         layout = lw.Sheet(self._document.diagram).layout
-        for path, block in sorted(
-            self.recorded.items(), key=lambda e: isinstance(e[1], lw.Outport)
-        ):
+        outports_last = sorted(self.recorded.items(), key=lambda e: isinstance(e[1], lw.Outport))
+        for path, block in outports_last:
             icon = self._checker.findings.icons.get(path)
             room = (len(self.scopes) < _MOST_OPEN or bool(before)) and not (icon and icon.live)
             if path not in before and room and layout.entry(path).get("scope") is not False:
@@ -185,9 +180,8 @@ class Board(QMainWindow):
     def _describe(self, path: str) -> None:
         block, scope = self.recorded.get(path), self.scopes[path]
         unit = getattr(block, "unit", "")
-        scope.title.setText(
-            f"Probe: {path}" if block is None else path + (f" ({unit})" if unit else "")
-        )
+        title = f"{path} ({unit})" if unit else path
+        scope.title.setText(f"Probe: {path}" if block is None else title)
         scope.xy.setChecked(getattr(block, "mode", "") == "xy")
 
     def _remove(self, path: str) -> None:

@@ -93,18 +93,15 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self._traces = self._traces_of(sources)
         self._restyle()
         pixels = max(100, round(self.width() * self.devicePixelRatioF()))
-        lines = [
-            _phase_line(trace, window)
-            if self.xy
-            else trace.rows.outline(trace.column, *window, pixels)
-            for trace in self._traces
-        ]
+        if self.xy:
+            lines = [_phase_line(trace, window) for trace in self._traces]
+        else:
+            lines = [trace.rows.outline(trace.column, *window, pixels) for trace in self._traces]
         low, high = _extent([y for _, y in lines])
         for k, (x, y) in enumerate(lines):
             travel = np.abs(np.diff(y)).sum() if high - low < 1e300 else np.inf
-            self._set_pen(
-                k, smooth=bool(travel < _LONGEST_SMOOTH_LINE * (high - low)) and len(x) < 8 * pixels
-            )
+            short = bool(travel < _LONGEST_SMOOTH_LINE * (high - low))
+            self._set_pen(k, smooth=short and len(x) < 8 * pixels)
             self.curves[k].setData(x, y, skipFiniteCheck=True)
         # The axis stands still while the data nearly fills it, so that a change is seen as one.
         shown_low, shown_high = self._y_range
@@ -188,10 +185,8 @@ def _extent(parts: Sequence[Numbers]) -> tuple[float, float]:
 def _phase_line(trace: _Trace, window: tuple[float, float]) -> tuple[Numbers, Numbers]:
     """One signal against the first. Thinning keeps the rows at which either has a peak."""
     table = trace.rows.table[:, trace.rows.exact_from :]
-    first, last = (
-        np.searchsorted(table[0], window[0]),
-        np.searchsorted(table[0], window[1], "right"),
-    )
+    first = np.searchsorted(table[0], window[0])
+    last = np.searchsorted(table[0], window[1], "right")
     x, y = table[trace.first_column, first:last], table[trace.column, first:last]
     size = 4 * len(x) // _MOST_XY_POINTS
     if size <= 4:

@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
 
 import loopwright as lw
 from loopwright_gui import dialogs
-from loopwright_gui.fields import plain_label, tool_button
+from loopwright_gui.fields import bold, plain_label, tool_button
 from loopwright_gui.scopes.plot import Plot, Source
 from loopwright_gui.theme import theme
 
@@ -69,20 +69,20 @@ class Scope(QDockWidget):
 
     def export(self, path: Path) -> None:
         """Write the picture as PNG, or the live run's rows as CSV, NPZ or MAT."""
-        if path.suffix.lower() == ".png":
+        suffix = path.suffix.lower()
+        recording = self._sources[0].recording if self._sources else None
+        if suffix == ".png":
             buffer = QBuffer()
             self._page.grab().save(buffer, "PNG")
             with lw.whole_file(path) as stream:
                 stream.write(bytes(buffer.data().data()))
-        elif path.suffix.lower() not in (".csv", ".npz", ".mat"):
+        elif suffix not in (".csv", ".npz", ".mat"):
             raise lw.ModelError("the name must end in .csv, .npz, .mat or .png", file=path)
-        elif (
-            not self._sources or self.path not in (recording := self._sources[0].recording).channels
-        ):
+        elif recording is None or self.path not in recording.channels:
             raise lw.ModelError("There is nothing to export until the diagram has run.")
         else:
             result = recording.result(self.path)
-            getattr(result, f"to_{path.suffix.lower()[1:]}")(path)
+            getattr(result, f"to_{suffix[1:]}")(path)
             if recording.rows.exact_from:
                 self.said.emit(
                     f"The file starts at t = {result.time[0]:g} s, because earlier rows were "
@@ -96,9 +96,7 @@ class Scope(QDockWidget):
                 painter.fillRect(self.rect(), theme.colours.faint)
 
     def _assemble(self) -> None:
-        bold = self.title.font()
-        bold.setBold(True)
-        self.title.setFont(bold)
+        self.title.setFont(bold(self.title.font()))
         self.title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         bar, self._page = QWidget(), QWidget()
         row, column = QHBoxLayout(bar), QVBoxLayout(self._page)
@@ -127,9 +125,8 @@ class Scope(QDockWidget):
 
     def _ask_export(self) -> None:
         name = self.path.rpartition("/")[2].replace(".", "_")
-        if path := dialogs.choose_save(
-            self, "Export the scope", Path(name), ("csv", "npz", "mat", "png")
-        ):
+        suffixes = ("csv", "npz", "mat", "png")
+        if path := dialogs.choose_save(self, "Export the scope", Path(name), suffixes):
             try:
                 self.export(path)
             except lw.ModelError as error:
