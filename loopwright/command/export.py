@@ -23,10 +23,8 @@ def run_export(options: Namespace) -> None:
         "parameters": assignments(options.set, "--set"),
     }
     if options.fmu is not None:
-        version, source_only = int((options.fmi or "3")[0]), options.source_only
-        print_notes(
-            export_fmu(diagram, options.fmu, **shared, version=version, source_only=source_only)
-        )
+        version, bare = int((options.fmi or "3")[0]), options.source_only
+        print_notes(export_fmu(diagram, options.fmu, **shared, version=version, source_only=bare))
         print(f"Wrote {options.fmu}, for FMI {version}.0.")
         return
     export = export_c(diagram, options.c, **shared, single=options.single)

@@ -79,13 +79,10 @@ def _describe(kind: type[Block]) -> None:
 
 
 def _default(parameter: Parameter[Any, Any]) -> str:
-    if parameter.default is None:
+    default = parameter.default
+    if default is None:
         return "required" if parameter.required else "none"
-    return (
-        f"{parameter.default:g}"
-        if isinstance(parameter.default, float)
-        else json.dumps(parameter.default)
-    )
+    return f"{default:g}" if isinstance(default, float) else json.dumps(default)
 
 
 def _help(parameter: Parameter[Any, Any]) -> str:

@@ -49,9 +49,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
 @contextmanager
 def ending_at_once() -> Iterator[None]:
     """Let Ctrl-C end the process outright, for work that Python cannot break into."""
-    handlers = {
-        each: signal.signal(each, signal.SIG_DFL) for each in (signal.SIGINT, signal.SIGTERM)
-    }
+    handlers = {n: signal.signal(n, signal.SIG_DFL) for n in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield
     finally:

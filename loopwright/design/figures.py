@@ -54,15 +54,12 @@ def draw_sweep(sweep: Sweep, kind: str | None, metric: str | None) -> Figure:
     suited = suited_kind(1 if varying <= 1 else counts[0], counts[1])
     chosen = kind or (suited if metrics else "envelope")
     require_kind(chosen, *counts, len(sweep.envelopes), len(metrics))
-    with_envelopes = list(sweep.envelopes) if kind in (None, "envelope") and not metric else []
     if chosen == "scatter":
         return _scatter(sweep, metrics)
-    metrics, with_envelopes = (
-        ((), list(sweep.envelopes)) if chosen == "envelope" else (metrics, with_envelopes)
-    )
-    figure, panels = panels_of(
-        len(metrics) + len(with_envelopes), columns=1 if chosen == "envelope" else 2
-    )
+    shows_envelopes = chosen == "envelope" or (kind is None and not metric)
+    with_envelopes = list(sweep.envelopes) if shows_envelopes else []
+    metrics, columns = ((), 1) if chosen == "envelope" else (metrics, 2)
+    figure, panels = panels_of(len(metrics) + len(with_envelopes), columns=columns)
     for panel, name in zip(panels, metrics, strict=False):
         _DRAWERS[chosen](panel, sweep, name)
     for panel, signal in zip(panels[len(metrics) :], with_envelopes, strict=True):
@@ -99,10 +96,8 @@ def _spans_decades(values: Numbers) -> bool:
 
 def _mark_failures(panel: Axes, x: Numbers) -> None:
     if len(x):
-        along_top = panel.get_xaxis_transform()
-        panel.plot(
-            x, np.full(len(x), 0.97), "x", color=_FAILED, transform=along_top, label="failed"
-        )
+        along_top, y = panel.get_xaxis_transform(), np.full(len(x), 0.97)
+        panel.plot(x, y, "x", color=_FAILED, transform=along_top, label="failed")
 
 
 def _curve(panel: Axes, sweep: Sweep, metric: str) -> None:
@@ -118,16 +113,13 @@ def _curve(panel: Axes, sweep: Sweep, metric: str) -> None:
     for label, rows in groups:
         order = np.argsort(x[rows], kind="stable")
         style = ".-" if joined else "."
-        look: dict[str, Any] = (
-            {"color": shades.to_rgba(sweep[others[0]][rows][0])} if shades else {"label": label}
-        )
+        shade = shades.to_rgba(sweep[others[0]][rows][0]) if shades else None
+        look: dict[str, Any] = {"color": shade} if shades else {"label": label}
         panel.plot(x[rows][order], y[rows][order], style, markersize=4, linewidth=1.2, **look)
     _mark_failures(panel, x[np.isnan(y)])
     panel.set(xlabel=literal(across), ylabel=literal(metric))
-    panel.set(
-        xscale="log" if _by_decades(x) else "linear",
-        yscale="log" if _spans_decades(y) else "linear",
-    )
+    panel.set_xscale("log" if _by_decades(x) else "linear")
+    panel.set_yscale("log" if _spans_decades(y) else "linear")
     _legend(panel)
 
 
@@ -181,9 +173,8 @@ def _histogram(panel: Axes, sweep: Sweep, metric: str) -> None:
         counts, _ = np.histogram(scaled[rows[finite]], edges)
         panel.stairs(counts, 10**edges if by_decades else edges, fill=True, alpha=0.65, label=label)
     left_out = f" ({np.count_nonzero(~finite)} failed or infinite)" * (not finite.all())
-    panel.set(
-        xlabel=literal(metric), ylabel="runs" + left_out, xscale="log" if by_decades else "linear"
-    )
+    panel.set(xlabel=literal(metric), ylabel="runs" + left_out)
+    panel.set_xscale("log" if by_decades else "linear")
     _legend(panel)
 
 
@@ -214,10 +205,8 @@ def draw_tuning(tuning: Tuning) -> Figure:
     for panel, name in zip(panels, [None, *others], strict=True):
         x = np.arange(len(cost), dtype=float) if name is None else columns[name]
         panel.plot(x[keeps], cost[keeps], ".", markersize=3, label="tried")
-        if not keeps.all():
-            panel.plot(
-                x[~keeps], cost[~keeps], ".", color="0.6", markersize=3, label="past a limit"
-            )
+        if (past := ~keeps).any():
+            panel.plot(x[past], cost[past], ".", color="0.6", markersize=3, label="past a limit")
         if name is None:
             panel.plot(np.fmin.accumulate(np.where(keeps, cost, np.nan)), "C2", label="best so far")
         else:
@@ -250,15 +239,10 @@ def draw_measures(result: Result, metrics: Sequence[Metric], values: Mapping[str
     figure = draw(result, signals)
     for panel, signal in zip(figure.axes, signals, strict=True):
         for number, metric in enumerate((m for m in metrics if m.signal == signal), 1):
-            value, start, end = (
-                values[metric.name],
-                metric.start or 0,
-                metric.end or result.time[-1],
-            )
-            style: dict[str, Any] = {
-                "color": f"C{number}",
-                "label": literal(f"{metric.name} = {value:.4g}"),
-            }
+            value = values[metric.name]
+            start, end = metric.start or 0, metric.end or result.time[-1]
+            label = literal(f"{metric.name} = {value:.4g}")
+            style: dict[str, Any] = {"color": f"C{number}", "label": label}
             if metric.kind in ("rms", "max", "final"):
                 levels = [value] if metric.kind == "final" else [-value, value]
                 panel.hlines(levels, start, end, linestyles="dashed", linewidth=1, **style)

@@ -6,7 +6,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import closing
 from typing import Any, Protocol
 
 import numpy as np
@@ -58,19 +58,13 @@ class Threads:
         self._executor.shutdown(cancel_futures=True)
 
 
-@contextmanager
-def open_pool(evaluator: Evaluator, jobs: int | None, scheduler: Any) -> Iterator[Pool]:
+def open_pool(evaluator: Evaluator, jobs: int | None, scheduler: Any) -> closing[Pool]:
     """`scheduler` is the address of a dask.distributed scheduler, or a client of one."""
     if scheduler is None:
-        pool: Pool = Threads(evaluator, jobs)
-    else:
-        from loopwright.design.cluster import Cluster
+        return closing(Threads(evaluator, jobs))
+    from loopwright.design.cluster import Cluster
 
-        pool = Cluster(evaluator, scheduler)
-    try:
-        yield pool
-    finally:
-        pool.close()
+    return closing(Cluster(evaluator, scheduler))
 
 
 def outcomes(

@@ -52,9 +52,8 @@ class Placement:
 
     def set_route(self, name: str, port: str, turns: Sequence[float] | None) -> None:
         """Route the wire into a port by hand, or with None leave it to the editor."""
-        routes = {
-            p: route for p, route in _table(self.entry(name).get("routes")).items() if p != port
-        }
+        routes = dict(_table(self.entry(name).get("routes")))
+        routes.pop(port, None)
         if turns is not None:
             routes[port] = [_short(turn) for turn in turns]
         if routes != self.entry(name).get("routes", {}):

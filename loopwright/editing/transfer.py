@@ -67,9 +67,8 @@ def group(sheet: Sheet, names: Iterable[str], name: str) -> None:
         sheet.layout.update({name: {"at": middle}})
         for ports, x in ((inports, min(xs) - _PORT_GAP), (outports, max(xs) + _PORT_GAP)):
             rows = enumerate(ports, -(len(ports) // 2))
-            sheet.enter(name).layout.update(
-                {p: {"at": (x, middle[1] + k * _PORT_PITCH)} for k, p in rows}
-            )
+            column = {port: {"at": (x, middle[1] + k * _PORT_PITCH)} for k, port in rows}
+            sheet.enter(name).layout.update(column)
 
 
 def copy(sheet: Sheet, names: Iterable[str]) -> Diagram:
@@ -79,9 +78,8 @@ def copy(sheet: Sheet, names: Iterable[str]) -> Diagram:
     part = Diagram()
     for name, block in sheet.blocks.items():
         if name in chosen:
-            part.blocks[name] = _with_files(
-                with_sources(block, others), lambda file: resolved(locate(file, sheet.owner.path))
-            )
+            alone = with_sources(block, others)
+            part.blocks[name] = _with_files(alone, lambda f: resolved(locate(f, sheet.owner.path)))
     Placement(part, "").take_from(sheet.layout, {name: name for name in chosen}, (0, 0))
     wanted = [name for block in part.blocks.values() for name in _names_read_by(block)]
     for name in wanted:
@@ -98,11 +96,8 @@ def paste(sheet: Sheet, part: Diagram, shift: Point) -> list[str]:
     for name in part.blocks:
         new_names[name] = sheet.free_name(name, taken)
         taken.add(new_names[name])
-    strangers = {
-        wire.block: None
-        for block in part.blocks.values()
-        for wire in filter(None, map(parsed, wire_texts(block)))
-    }
+    texts = (text for block in part.blocks.values() for text in wire_texts(block))
+    strangers = {wire.block: None for wire in map(parsed, texts) if wire}
     added = {
         new_names[name]: _with_files(
             with_sources(block, strangers | new_names),

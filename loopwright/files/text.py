@@ -39,9 +39,8 @@ def decode(data: bytes) -> str:
         return data.decode(encoding or "utf-8").lstrip("\ufeff")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise ModelError(
-            f"line {line} is not {(encoding or 'utf-8').upper()} text; save the file as UTF-8"
-        ) from None
+        message = f"line {line} is not {(encoding or 'utf-8').upper()} text; save the file as UTF-8"
+        raise ModelError(message) from None
 
 
 def unix_lines(text: str) -> str:

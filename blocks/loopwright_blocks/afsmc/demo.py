@@ -24,12 +24,8 @@ def demo(folder: Path) -> None:
     table = Table(box=box.SIMPLE_HEAD, title="Hydraulic servo with a valve dead-zone")
     table.add_column("case")
     table.add_column("control")
-    for heading in (
-        "RMS error\n(mm)",
-        "largest error\n(mm)",
-        "activity of u\n(V/s)",
-        "error\nbounds",
-    ):
+    headings = "RMS error\n(mm)", "largest error\n(mm)", "activity of u\n(V/s)", "error\nbounds"
+    for heading in headings:
         table.add_column(heading, justify="right")
     saved = []
     for case, title in _CASES.items():

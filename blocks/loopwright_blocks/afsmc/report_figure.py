@@ -30,13 +30,8 @@ def draw(report: SlidingReport) -> Figure:
 
     for order, values in enumerate(report.error.T):
         scale = report.bounds[order].bound if report.bounds else 1
-        errors.plot(
-            report.time,
-            values / scale,
-            linewidth=1,
-            label="e" + "′" * order,
-            zorder=3 - order / 100,
-        )
+        label = "e" + "′" * order
+        errors.plot(report.time, values / scale, linewidth=1, label=label, zorder=3 - order / 100)
     if report.bounds:
         errors.axhspan(-1, 1, color="C2", alpha=0.15)
     errors.set(title="Errors", ylabel="share of the bound" if report.bounds else "")
