@@ -61,6 +61,18 @@ def apply_gate(graph: Graph, equations: Equations, gate: Gate, initials: list[Ve
             ]
 
 
+def latch_gate(graph: Graph, enable: Equations) -> None:
+    """Have a continuous Enable give what it last decided, and decide anew at each event.
+
+    A subsystem that turns itself off is then seen as it was just before, up to that instant.
+    """
+    if not enable.sampled:
+        was_on, zero = graph.node(ops.STATE, (), graph.element(-3)), graph.constant(0)
+        enable.reset = [*(enable.reset or enable.state), *enable.outputs[0]]
+        enable.state, enable.initial = [*enable.state, was_on], [*enable.initial, zero]
+        enable.change, enable.outputs = [*enable.change, zero], [[was_on]]
+
+
 def since_enabled(graph: Graph, equations: Equations, past: Vector, before: Vector) -> Vector:
     """A block's past, with `before` for what lies further back than the last enabling."""
     f, mark = graph.make, _enabling_mark(graph)

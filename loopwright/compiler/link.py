@@ -7,7 +7,7 @@ of equations for Newton's method.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,13 +17,14 @@ from loopwright import limits
 from loopwright.compiler.bind import Bound
 from loopwright.compiler.equations import Equations
 from loopwright.compiler.flatten import Flat
+from loopwright.compiler.gating import latch_gate
 from loopwright.compiler.trace_diagram import Traced, selected
 from loopwright.errors import ModelError, Problem
 from loopwright.ir import ops
 from loopwright.ir.derivatives import fresh_variables, solution, time_derivatives
 from loopwright.ir.graph import Graph
 from loopwright.ir.system import Clock
-from loopwright.model.structural import Outport
+from loopwright.model.structural import Enable, Outport
 
 _MOST_LISTED = 40
 
@@ -42,13 +43,13 @@ class Linked:
 
 def link(flat: Flat, bound: Bound, traced: Traced, problems: list[Problem]) -> Linked:
     """Copy what the blocks use into a new graph, with each stand-in replaced by its source."""
-    roots = [node for i in traced.order if (each := traced.equations[i]) for node in each.nodes()]
-    roots += traced.tape.assumed
     linker = _Linker(flat, bound, traced)
-    if not linker.copy(roots, linker.new):
+    if not linker.copy(linker.roots(), linker.new):
         linker = _Linker(flat, bound, traced)
-        linker.cut_loops(roots, problems)
-        linker.copy(roots, linker.new)
+        linker.latch_gates()
+        for loop in linker.loops():
+            linker.cut(loop, problems)
+        linker.copy(linker.roots(), linker.new)
     equations = [each and each.mapped(linker.new) for each in traced.equations]
     _differentiate_in_time(linker.graph, [each for each in equations if each and not each.sampled])
     assumed = {linker.new[node]: value for node, value in traced.tape.assumed.items()}
@@ -66,7 +67,7 @@ def _differentiate_in_time(graph: Graph, flowing: list[Equations]) -> None:
     if wanted:
         slopes = {x: f for each in flowing for x, f in zip(each.state, each.change, strict=True)}
         rates = time_derivatives(graph, [graph.nodes[node].operands[0] for node in wanted], slopes)
-        new = dict(zip(wanted, rates, strict=True))
+        new = {node: graph.make(ops.MEAN, rate) for node, rate in zip(wanted, rates, strict=True)}
         for each in flowing:
             each.reset = graph.rewrite(each.reset, new)
 
@@ -80,6 +81,11 @@ class _Linker:
         self.graph = Graph()
         self.new: dict[int, int] = {}
         self.latches: dict[int, int] = {}
+
+    def roots(self) -> list[int]:
+        """All that the blocks use."""
+        blocks = (self._traced.equations[index] for index in self._traced.order)
+        return [*(node for each in blocks if each for node in each.nodes()), *self._tape.assumed]
 
     def copy(self, roots: Iterable[int], new: dict[int, int]) -> bool:
         """Copy the roots' cone, noting the copies in `new`. It gives up if it meets a cycle."""
@@ -106,10 +112,19 @@ class _Linker:
                 new[node] = self._simplified(op, tuple(new[each] for each in needs), payload)
         return True
 
-    def cut_loops(self, roots: list[int], problems: list[Problem]) -> None:
-        """Link each algebraic loop, from the sources onwards."""
+    def latch_gates(self) -> None:
+        """An Enable that hangs on its own subsystem's output is a state, not an unknown."""
+        gates = [k for k, each in enumerate(self._instances) if isinstance(each.block, Enable)]
+        cyclic = {node for loop in self.loops() for node in loop} if gates else set()
+        for index in gates:
+            if (gate := self._traced.equations[index]) and gate.outputs[0][0] in cyclic:
+                self._tape.owner = index
+                latch_gate(self._tape, gate)
+
+    def loops(self) -> Iterator[nx.DiGraph[int]]:
+        """The algebraic loops, from the sources onwards."""
         flow: nx.DiGraph[int] = nx.DiGraph()
-        pending, seen = list(roots), set(roots)
+        seen = set(pending := self.roots())
         for node in pending:
             flow.add_edges_from((need, node) for need in self._needs(node))
             pending += [need for need in self._needs(node) if need not in seen]
@@ -118,9 +133,10 @@ class _Linker:
         for group in nx.topological_sort(condensed):
             members = sorted(condensed.nodes[group]["members"])
             if len(members) > 1 or flow.has_edge(members[0], members[0]):
-                self._cut(flow.subgraph(members).copy(), problems)
+                yield flow.subgraph(members).copy()
 
-    def _cut(self, loop: nx.DiGraph[int], problems: list[Problem]) -> None:
+    def cut(self, loop: nx.DiGraph[int], problems: list[Problem]) -> None:
+        """Link one loop."""
         tape, graph = self._tape, self.graph
         wires = (node for node in loop if tape.nodes[node].op is ops.WIRE)
         start = min(

@@ -15,7 +15,7 @@ from loopwright.expressions.settings import Value, seconds
 from loopwright.solvers.registry import DEFAULT, SOLVERS
 from loopwright.solvers.solver import Solver
 
-_RTOL, _ATOL, _LEAST_RTOL = 1e-6, 1e-9, 3e-14
+_RTOL, _LEAST_RTOL = 1e-6, 3e-14
 
 # Times such as pi/10 are not exact, so their ratios are whole only to rounding.
 _ROUNDING = Fraction(1, 10**15)
@@ -32,6 +32,7 @@ class Timing:
     max_step: Fraction | None
     rtol: float
     atol: float
+    """It is 0 if none is stated."""
 
     def steps_like(self, other: Timing) -> bool:
         """Whether they differ in `stop` at the most."""
@@ -62,7 +63,7 @@ def evaluate_timing(
         step = None
     elif needs_solver and settings.step is None:
         complain("step", f"must be given, because {name} takes a fixed step")
-    rtol, atol = float(values["rtol"] or _RTOL), float(values["atol"] or _ATOL)
+    rtol, atol = float(values["rtol"] or _RTOL), float(values["atol"] or 0)
     if not _LEAST_RTOL <= rtol < 1:
         complain("rtol", f"must be from {_LEAST_RTOL:g} to below 1, but is {rtol:g}")
     if step and record:

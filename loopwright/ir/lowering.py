@@ -56,7 +56,7 @@ class Lowering:
                 self._time_test(op, values[not instant_first], instant_first, within_step)
             )
         match op:
-            case ops.HOLD | ops.SIGNAL | ops.ANCHOR:
+            case ops.HOLD | ops.SIGNAL | ops.ANCHOR | ops.MEAN:
                 return values[0]
             case ops.SIGN:
                 return code.let(

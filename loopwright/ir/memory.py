@@ -21,6 +21,7 @@ class Status(IntEnum):
     BUSY = 0
     PAUSED = 1
     NEEDS_ROOM = 2
+    NEEDS_SUCCESSOR = -1
     FINISHED = 3
     FAULT_IN_PARAMETERS = 4
     FAULT_AT_INSTANT = 5
@@ -29,6 +30,7 @@ class Status(IntEnum):
     STEP_TOO_SMALL = 8
     ENDLESS_RESET = 9
     FAULT_IN_HOST = 10
+    STALLED = 11
 
 
 class Memory:

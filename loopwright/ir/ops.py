@@ -253,6 +253,8 @@ SIGNAL = Op(
     "signal", 1, lambda _, x: x, _PASS, payload=int, level=PER_RUN, contagious=1, finite=True
 )
 """Its operand as a block's output, which a run checks to be finite."""
+MEAN = Op[None]("mean", 1, float, _PASS, level=VARYING)
+"""Its operand, but for a switch that reads it, the operand's mean while the state slides."""
 _BY_DIFFERENCES: Rule = lambda at: at.by_central_differences()  # noqa: E731
 CALL = Op("call", None, None, _BY_DIFFERENCES, payload=Callback, level=VARYING, several=True)
 _IMPLICITLY: Rule = lambda at: at.by_implicit_function()  # noqa: E731

@@ -6,7 +6,7 @@ functions take no arguments and a run's whole state is one block of memory.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import reduce
@@ -127,6 +127,8 @@ class Array:
     name: str
     size: int = 0
     external: bool = False
+    initial: Sequence[float] = ()
+    """What it holds before a run, if not zeros."""
 
     def __getitem__(self, index: Operand) -> Term:
         return Term(ops.ELEMENT, self, term(index))
@@ -320,6 +322,12 @@ class Program:
     def array(self, name: str, size: int = 0) -> Array:
         """Add an array to the run's memory."""
         self.arrays.append(Array(name, size))
+        return self.arrays[-1]
+
+    def table(self, name: str, values: Iterable[float]) -> Array:
+        """Add an array that starts with these values."""
+        initial = list(values)
+        self.arrays.append(Array(name, len(initial), initial=initial))
         return self.arrays[-1]
 
     def scalar(self, name: str) -> Term:

@@ -38,6 +38,7 @@ class SimulationLoop:
 
     def write_outputs(self, code: Function) -> None:
         """The outputs at this instant. It returns if they end the run."""
+        self.stepper.write_hand_over(code, Status.NEEDS_SUCCESSOR)
         if self.buffer is not None:
             code.leave_if(self.buffer.is_full(self.memory.now), Status.NEEDS_ROOM)
         self._call(code, self.hits.evaluate, Status.FAULT_AT_INSTANT)

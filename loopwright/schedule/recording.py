@@ -40,8 +40,8 @@ class RecordingLoop(SimulationLoop):
             self.write_round(advance) if step is None else self._write_dense_round(advance, step)
         if step is not None:
             self._write_interrupt(interrupt, step)
-        if step is not None and step.flow.may_slide:
-            with look.when(step.flow.size):
+        if step is not None and (step.flow.may_slide or step.equations.norms):
+            with look.when(step.shows_means):
                 step.write_means(means := program.function("means"))
                 self._call(look, means, Status.FAULT_IN_STEP)
         self.hits.write_start_and_prepare()

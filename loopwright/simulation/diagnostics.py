@@ -14,6 +14,7 @@ from loopwright.ir.memory import SAME_INSTANT, Status
 from loopwright.ir.program import Term
 from loopwright.simulation.build import Build
 from loopwright.simulation.engine import Workspace
+from loopwright.solvers.variable_step import VariableStep
 
 
 def diagnose(workspace: Workspace, build: Build, status: Status) -> RunError:
@@ -33,6 +34,10 @@ def diagnose(workspace: Workspace, build: Build, status: Status) -> RunError:
         message = f"its state is reset without end {at}"
         if status is Status.STEP_TOO_SMALL:
             message = f"no step is short enough to follow its state {at}; it may be unbounded"
+    elif status is Status.STALLED:
+        stepper = workspace.engine.schedule.stepper
+        assert isinstance(stepper, VariableStep)
+        block, message = stepper.progress.complaint(workspace)
     else:
         block, message = _Replay(workspace, status, time).first_fault(at)
     path, file = (None, build.flat.file) if block is None else system.places[block]
@@ -43,7 +48,7 @@ def diagnose(workspace: Workspace, build: Build, status: Status) -> RunError:
 
 def remarks(workspace: Workspace, build: Build) -> Iterator[tuple[object, Problem]]:
     """What the solver has met so far, each with a key that tells it from the others."""
-    for key, block, message in build.engine.schedule.stepper.notes(workspace):
+    for key, block, message in workspace.engine.schedule.stepper.notes(workspace):
         if block is None:
             yield key, Problem(message, build.flat.file, key="simulation.solver")
         else:

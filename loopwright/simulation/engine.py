@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from fractions import Fraction
 
 import numpy as np
@@ -14,7 +15,7 @@ from loopwright.ir.memory import FIRST_BLOCK_CLOCK, RECORD_CLOCK, STEP_CLOCK, St
 from loopwright.ir.program import GROWING
 from loopwright.ir.system import Clock, System
 from loopwright.schedule.recording import RecordingLoop
-from loopwright.solvers.solver import Solver
+from loopwright.solvers.solver import Settings, Solver
 
 # A call into native code runs about this many statements: some tens of milliseconds at the most.
 _STATEMENTS_PER_CALL = 20_000_000
@@ -29,10 +30,27 @@ class Engine:
     def __init__(self, system: System, solver: Solver | None, parameter_count: int) -> None:
         self._describe(system, RecordingLoop(system, solver, parameter_count))
         self.code = NativeCode(self.schedule.program)
+        self._solver, self._parameter_count, self._lock = solver, parameter_count, threading.Lock()
 
     def _describe(self, system: System, schedule: RecordingLoop) -> None:
         self.system, self.schedule, self.layout = system, schedule, schedule.program.layout()
         self.instants_per_call = max(1, _STATEMENTS_PER_CALL // schedule.cost)
+        self.image = np.zeros(max(place.stop for place in self.layout.values()))
+        """The memory before a run."""
+        for array in schedule.program.arrays:
+            self.image[self.layout[array.name]][: len(array.initial)] = array.initial
+        self.latest = self
+        """Its successor once that is compiled, which gives the same results from the start."""
+
+    def successor(self) -> Engine:
+        """The code that takes over a run which has outgrown this."""
+        kind = self.schedule.stepper.successor
+        assert self._solver is not None and kind is not None
+        with self._lock:
+            if self.latest is self:
+                solver = self._solver._replace(stepper=kind)
+                self.latest = Engine(self.system, solver, self._parameter_count)
+        return self.latest
 
 
 class Workspace:
@@ -40,17 +58,35 @@ class Workspace:
 
     def __init__(self, engine: Engine, timing: Timing, step: Fraction | None, scale: float) -> None:
         """`scale` is about how long the run is, which sets what is a long step or a short one."""
-        self.engine = engine
-        self._adopt(aligned_zeros(max(place.stop for place in engine.layout.values())))
+        self._settings = Settings(
+            timing.rtol, timing.atol, float(timing.max_step or scale / 100), scale
+        )
+        self._lay_out(engine.latest, 0)
         self._set_clock(STEP_CLOCK, Clock(step) if step else None)
         self._set_clock(RECORD_CLOCK, Clock(timing.record) if timing.record else None)
         for number, clock in enumerate(engine.system.distinct_clocks, FIRST_BLOCK_CLOCK):
             self._set_clock(number, clock)
-        self.set(step=float(step or 0))
+        if step:
+            self.set(step=float(step))
         if engine.system.delayed:
             self.lengthen_delay_buffer()
-        longest = float(timing.max_step or scale / 100)
-        engine.schedule.stepper.set_up(self, timing.rtol, timing.atol, longest, scale)
+
+    def _lay_out(self, engine: Engine, spare: int) -> None:
+        self.engine = engine
+        self._adopt(aligned_zeros(max(place.stop for place in engine.layout.values()) + spare))
+        self._cells[: len(engine.image)] = engine.image
+        engine.schedule.stepper.set_up(self, self._settings)
+
+    def hand_over(self) -> None:
+        """Go on with the engine's successor, which has the same arrays and more."""
+        layout, cells = self.engine.layout, self._cells
+        buffer = cells[len(self.engine.image) :]
+        self._lay_out(self.engine.successor(), len(buffer))
+        self._cells[len(self.engine.image) :] = buffer
+        for name, place in layout.items():
+            if len(self[name]) == place.stop - place.start:
+                self[name][:] = cells[place]
+        self.call("prepare")
 
     def __getitem__(self, name: str) -> NDArray[np.float64]:
         return self._cells[self.engine.layout[name]]

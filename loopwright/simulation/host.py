@@ -24,11 +24,16 @@ class Host:
     def __init__(self, workspace: Workspace, build: Build) -> None:
         self._workspace, self.build = workspace, build
         self.error: BaseException | None = None
-        self._calls = build.engine.schedule.routines.lowering.calls
         this = weakref.proxy(self)
         self.entry = HostFunction(lambda _memory, job: this._do(job))
         self._shared: dict[str, dict[str, Any]] = {}
-        self._stepper = build.engine.schedule.stepper.host_step(workspace, self.entry)
+        self.follow_engine()
+
+    def follow_engine(self) -> None:
+        """Take on the jobs of the code that the run has now."""
+        schedule = self._workspace.engine.schedule
+        self._calls = schedule.routines.lowering.calls
+        self._stepper = schedule.stepper.host_step(self._workspace, self.entry)
 
     def forget(self) -> None:
         """The equations have changed, so a solver's earlier steps no longer apply."""

@@ -295,8 +295,22 @@ class Run:
         self._finished = status is Status.FINISHED
         if status is Status.NEEDS_ROOM:
             lengthen_delays(self._build, self._workspace)
-            return Status.BUSY
-        return status
+        elif status is Status.NEEDS_SUCCESSOR:
+            self._hand_over()
+        else:
+            return status
+        return Status.BUSY
+
+    def _hand_over(self) -> None:
+        try:
+            self._workspace.hand_over()
+        except ModelError as error:
+            message = (
+                f"the model is stiff at t = {self.time:.4g} s, but for its Jacobian "
+                f'{error.problems[0].message}; solver = "dopri5" does without, in short steps'
+            )
+            raise ModelError(message, file=self._build.flat.file, key="simulation.solver") from None
+        self._host.follow_engine()
 
     def _recorded(self, table: NDArray[np.float64] | None) -> Result:
         if table is None:

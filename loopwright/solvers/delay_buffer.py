@@ -9,6 +9,7 @@ Differential Equations", Oxford, 2003.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -35,6 +36,10 @@ NODES = (0.0, 0.1727, 0.4871, 0.8273, 1.0)
 SPARE_SEGMENTS = 80
 _BURST = 4.0
 _FIT = np.linalg.inv(np.vander(NODES, increasing=True))
+KINK = np.insert(
+    -np.vander([NODES[2]], 4)[0] @ np.linalg.inv(np.vander(np.delete(NODES, 2))), 2, 1
+).tolist()
+"""The weights for how far the middle sample is from the cubic through the other four."""
 _PER_SIGNAL = len(NODES) + 1
 
 
@@ -111,24 +116,34 @@ class DelayBuffer:
         return self._routines.lowering.kept(code, node, value)
 
     def append(self, code: Function, start: Term, length: Term) -> None:
-        """Add the segment that is in `samples`."""
+        """Add the segment that is in `samples`.
+
+        A polynomial through a jump would overshoot it, so such a segment is a straight line.
+        """
         place = code.let(self._place(self.count))
         for k in code.each(self._signals):
             values = [
                 code.let(self.samples[shifted(k, n * self._signals)]) for n in range(len(NODES))
             ]
             before, first = self.read(code, k, start, start), place + 2.0 + term(k) * _PER_SIGNAL
-            size = abs(before) + abs(values[0]) + abs(values[-1])
+            earlier = self._ring[self._place(greatest(self.count - 1.0, 0.0)) + (first - place)]
+            size = abs(before) + abs(values[0]) + abs(values[-1]) + abs(earlier)
             code.store(self._ring[first + len(NODES)], abs(values[0] - before) > size * 1e-10)
             code.store(self._ring[first], values[0])
             rises = [value - values[0] for value in values[1:]]
+            spread = greatest(*values) - least(*values)
+            is_rough = code.let(abs(weighted(KINK[1:], rises)) > spread * 0.15)
             for power in range(1, len(NODES)):
-                code.store(self._ring[first + power], weighted(_FIT[power, 1:].tolist(), rises))
+                fitted = weighted(_FIT[power, 1:].tolist(), rises)
+                straight = rises[-1] if power == 1 else 0.0
+                code.store(self._ring[first + power], select(is_rough, straight, fitted))
         code.store(self._ring[place], start)
         code.store(self._ring[place + 1.0], length)
         code.store(self.count, self.count + 1.0)
 
-    def mark_bursts(self, code: Function, longest_step: Term, atol: Term) -> None:
+    def mark_bursts(
+        self, code: Function, longest_step: Term, floor: Callable[[Operand], Term]
+    ) -> None:
         """After `append`: have steps end where a signal suddenly moves, and where it next turns.
 
         A variable step could otherwise pass clean over a short pulse that comes out of a delay.
@@ -139,7 +154,7 @@ class DelayBuffer:
             values = [self.samples[shifted(k, n * self._signals)] for n in range(len(NODES))]
             spread = code.let(greatest(*values) - least(*values))
             rise = code.let(values[-1] - values[0])
-            noise = abs(values[0]) * 1e-9 + atol
+            noise = abs(values[0]) * 1e-9 + floor(k)
             fast = code.let(spread > self._speeds[k] * length * _BURST + noise)
             begins, turns = code.let(fast & ~self._bursting[k]), rise * self._headings[k] < 0.0
             with code.when(begins | turns):

@@ -11,8 +11,6 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from loopwright.ir import ops
 from loopwright.ir.memory import SAME_INSTANT
 from loopwright.ir.program import (
@@ -26,17 +24,11 @@ from loopwright.ir.program import (
     shifted,
     weighted,
 )
-from loopwright.solvers.delay_buffer import NODES, SPARE_SEGMENTS
+from loopwright.solvers.delay_buffer import KINK, NODES, SPARE_SEGMENTS
 from loopwright.solvers.modes import side_of
 
 if TYPE_CHECKING:
     from loopwright.solvers.variable_step import VariableStep
-
-_OTHERS = [k for k in range(len(NODES)) if k != 2]
-# How far the middle sample is from the cubic through the other four.
-_KINK = np.insert(
-    -np.vander([NODES[2]], 4)[0] @ np.linalg.inv(np.vander(np.take(NODES, _OTHERS))), 2, 1
-).tolist()
 
 
 class Scan:
@@ -45,8 +37,8 @@ class Scan:
     def __init__(self, step: VariableStep) -> None:
         routines, modes, self._delay_buffer = step.routines, step.modes, step.buffer
         self._memory, self._modes, self._end = routines.memory, modes, step.end
-        self._rtol, self._longest = step.rtol, step.longest
-        program = routines.program
+        self._rtol, self._longest, self._progress = step.tolerance.rtol, step.longest, step.progress
+        program, self._sliding = routines.program, step.flow.sliding
         self._samples = program.array("function_samples", len(NODES) * modes.watched)
         self._loose = program.array("loose", modes.count)
         self._window, self._start, self._roughness = program.scalars("window start roughness")
@@ -93,6 +85,8 @@ class Scan:
                 self._probe_at(code, time)
                 code.copy(self._samples, modes.functions, modes.watched, node * modes.watched)
             self._judge(code)
+            with code.when(self._roughness > 1.0):
+                code.call(modes.measure_noise)
             shortest = greatest(modes.short_step * 1e-4, stop * (64 * SAME_INSTANT))
             # Rounding, or reaching for the end, makes a window a little longer than was asked.
             is_shortest = length <= shortest * 1.25
@@ -106,6 +100,7 @@ class Scan:
                 self._bracket(code, times)
                 with code.when(self._high < math.inf):
                     self._bisect(code, length)
+                    self._progress.strain(code, 1.0)
                     code.leave(0)
                 code.leave_if(stop >= end)
                 code.store(start, stop)
@@ -121,11 +116,16 @@ class Scan:
             values = [code.let(self._sample(node, k)) for node in range(len(NODES))]
             spread = code.let(greatest(*values) - least(*values))
             size, gap = greatest(*map(abs, values)), least(*map(abs, values))
-            skipped = self._loose[least(k, max(0, modes.count - 1))] | (gap > spread * 8.0)
+            crossing = code.let(least(k, max(0, modes.count - 1)))
+            is_share = (k < modes.count) & self._sliding[crossing]
+            code.store(modes.scale[k], greatest(modes.scale[k], select(is_share, 0.0, size)))
+            skipped = self._loose[crossing] | (gap > spread * 8.0)
             for_function = select(skipped, math.inf, spread * 0.02 + size * 1e-9)
-            allowed = select(k < modes.count, for_function, size * self._rtol) + modes.atol
+            allowed = select(k < modes.count, for_function, size * self._rtol) + select(
+                is_share, 1e-9, modes.floor(k)
+            )
             code.store(
-                self._roughness, greatest(self._roughness, abs(weighted(_KINK, values)) / allowed)
+                self._roughness, greatest(self._roughness, abs(weighted(KINK, values)) / allowed)
             )
 
     def _remember(self, code: Function, length: Term) -> None:
@@ -138,7 +138,9 @@ class Scan:
                         self._sample(node, shifted(k, first)),
                     )
             delay_buffer.append(code, self._start, length)
-            delay_buffer.mark_bursts(code, self._longest, self._modes.atol)
+            delay_buffer.mark_bursts(
+                code, self._longest, lambda k: self._modes.floor(shifted(k, first))
+            )
 
     def _bracket(self, code: Function, times: list[Term]) -> None:
         """Set `high` to the first time that is known to be past a crossing, or to infinity."""

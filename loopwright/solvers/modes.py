@@ -1,19 +1,23 @@
 """Deciding, at the start of a variable step, how each zero crossing is treated during it.
 
-Its switch keeps a side, or the state slides on it. One at which crossings pile up without such a
-balance (Zeno behaviour, as of a bouncing ball or a second-order sliding mode) is let loose for a
-while, and is crossed in short steps of fixed length.
+Its switch keeps a side, or the state slides on it. Where crossings pile up without such a balance
+(Zeno behaviour, as of a bouncing ball or a second-order sliding mode) they are not located for a
+while. A jump is then sampled at the start of each of a run of short steps.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
+
+import numpy as np
 
 from loopwright.ir.program import Function, Operand, Term, greatest, least, select, shifted
 from loopwright.ir.routines import Routines
 from loopwright.solvers.filippov import Flow
-from loopwright.solvers.zero_crossings import ZeroCrossing
+from loopwright.solvers.solver import Note, RunMemory
+from loopwright.solvers.step_equations import StepEquations
+from loopwright.solvers.tolerance import write_noise
 
 _STREAK, _LOOSE_STEPS = 8, 1000
 
@@ -27,8 +31,10 @@ class Modes:
     """`functions` holds the zero-crossing functions, the delayed signals, and which are loose."""
 
     def __init__(
-        self, routines: Routines, flow: Flow, crossings: Sequence[ZeroCrossing], delayed: list[int]
+        self, routines: Routines, flow: Flow, equations: StepEquations, atol: Term
     ) -> None:
+        crossings, delayed = equations.crossings, equations.delayed
+        self._crossings, self._atol = crossings, atol
         self._routines, self._memory, self._flow = routines, routines.memory, flow
         program, self.count = routines.program, len(crossings)
         self.watched = self.count + len(delayed)
@@ -48,18 +54,47 @@ class Modes:
         """The sign that `measure` gives until a function crosses 0, and whether it just was."""
         self._left_at, self._peak = program.arrays_of(self.count, "left_at peak")
         self._streak, self._last_hit = program.arrays_of(self.count, "streak last_hit")
-        self._jumps, self._may_slide = program.arrays_of(self.count, "crossing_jumps may_slide")
-        self._slid, self._chattered = program.arrays_of(self.count, "slid_at chattered_at")
-        self._chatter = routines.cells["chatter"]
-        self.short_step, self.atol = program.scalar("short_step"), program.scalar("atol")
-        self.chattering = program.scalar("chattering")
+        self._jumps = program.table("crossing_jumps", [each.jumps for each in crossings])
+        self._may_slide = program.table(
+            "may_slide", [k in equations.drifts for k in range(self.count)]
+        )
+        self._slid = program.table("slid_at", [math.inf] * self.count)
+        self._chattered = program.table("chattered_at", [math.inf] * self.count)
+        self._chatter = program.array("chatter", self.count)
+        """For how many more steps a crossing is not located."""
+        self.short_step, self.chattering = program.scalars("short_step chattering")
+        self.scale, self._noise = program.arrays_of(self.watched, "function_scale function_noise")
+        """The largest size that each function has had."""
         self.measure = self._write_measure()
+        self.measure_noise = write_noise(routines, self.measure, self.functions, self._noise)
         self.choose = self._write_choose()
+
+    def floor(self, k: Operand) -> Term:
+        """The size below which a function or a delayed signal is not looked into."""
+        return select(self._atol, self._atol, self.scale[k] * 1e-9 + self._noise[k] + 1e-290)
+
+    def notes(self, run: RunMemory) -> Iterator[Note]:
+        """One for each block whose switch slides, and one for the last whose crossings pile up."""
+        messages = {
+            "slid_at": "the state slides along its switch from t = {0:.6g} s; while it does, "
+            "signals that it feeds show their mean",
+            "chattered_at": "its switching has no end from t = {0:.6g} s, so it is followed in "
+            "fixed steps of {1:.2g} s, and only as closely as those allow",
+        }
+        for name, message in messages.items() if self.count else ():
+            met = np.flatnonzero(run[name] < math.inf)
+            for k in met[np.argsort(-run[name][met], kind="stable")]:
+                block, text = (
+                    self._crossings[k].block,
+                    message.format(run[name][k], run.get("short_step")),
+                )
+                yield (name, name == "slid_at" and block), block, text
 
     def is_loose(self, crossing: Operand) -> Term:
         """After `measure`: whether a function's crossings are not looked for."""
         on_a_bend = ~self._jumps[crossing] & ~self.expected[crossing]
-        return (self.functions[shifted(crossing, self.watched)] > 0.0) | on_a_bend
+        unlocated = self.functions[shifted(crossing, self.watched)] + self._chatter[crossing]
+        return (unlocated > 0.0) | on_a_bend
 
     def note_excursions(self, code: Function) -> None:
         """After `measure`: note how far each function is from 0."""
@@ -73,10 +108,13 @@ class Modes:
         self.note_excursions(code)
         for k in code.each(self.count):
             code.store(self._left_at[k], self.functions[k])
+            # The resets that close the step must see the side that the next instant will.
+            side = self._flow.side[k]
+            code.store(side, select(self._flow.sliding[k], side_of(self.functions[k]), side))
             code.store(self._chatter[k], greatest(self._chatter[k] - 1.0, 0.0))
             with code.when(self.hit[k]):
                 since = code.let(time - self._last_hit[k])
-                slight = (since < self.short_step * 10.0) & (self._peak[k] < self.atol * 1e3)
+                slight = (since < self.short_step * 10.0) & (self._peak[k] < self.floor(k) * 1e3)
                 streak = code.let(
                     select(slight | (since < self.short_step * 1e-4), self._streak[k] + 1.0, 0.0)
                 )
@@ -105,40 +143,57 @@ class Modes:
         code.store(self._memory.fault, self._memory.halted)
         for member in code.loop(flow.size) if flow.may_slide else ():
             share = flow.shares[member]
-            code.store(self.functions[flow.members[member]], share - share * share)
+            balance = code.let(share - share * share)
+            repels = ~(flow.pulls[member] < 0.0)
+            code.store(self.functions[flow.members[member]], select(repels, -abs(balance), balance))
         return code
 
     def _write_choose(self) -> Function:
-        flow, code = self._flow, self._routines.program.function("choose_modes")
+        flow, code = self._flow, self._routines.program.function("choose_modes", shared=True)
         if not self.count:
             return code
-        self._take_sides(code)
+        self._take_sides = self._write_take_sides()
+        code.call(self._take_sides)
         code.store(self.chattering, 0.0)
         for k in code.each(self.count):
-            code.store(
-                self.chattering, self.chattering | ((self._chatter[k] > 0.0) & self._jumps[k])
-            )
+            piles_up = code.let(self._chatter[k] > 0.0)
+            code.store(self.chattering, self.chattering | (piles_up & self._jumps[k]))
+            code.store(self._routines.cells["loosened"][k], piles_up & ~self._jumps[k])
         if not flow.may_slide:
             return code
         before = code.let(flow.size)
         for k in code.each(self.count):
-            stayed = abs(self.functions[k] - self._left_at[k]) <= self.atol * 1e-3
+            stayed = abs(self.functions[k] - self._left_at[k]) <= (
+                abs(self._left_at[k]) * 4.0 + self.floor(k) * 1e-3
+            )
             arrived = self.hit[k] & self._may_slide[k] & ~self._chatter[k]
             code.store(flow.sliding[k], (flow.sliding[k] | arrived) & stayed)
-        flow.list_members(code)
+        code.call(flow.list_members)
         with code.when(flow.size + before):
-            self._take_sides(code)
+            code.call(self._take_sides)
             self._drop_unbalanced(code)
+        with code.when(flow.size):
+            self._take_sides_of_means(code)
         return code
 
-    def _take_sides(self, code: Function) -> None:
+    def _take_sides_of_means(self, code: Function) -> None:
+        """A switch on a mean has had one side of the sliding surfaces to go by so far."""
         flow = self._flow
+        code.call(self.measure)
+        for k in code.loop(self.count):
+            with code.when(~flow.sliding[k]):
+                code.store(flow.side[k], side_of(self.functions[k]))
+                code.store(self.expected[k], flow.side[k])
+
+    def _write_take_sides(self) -> Function:
+        flow, code = self._flow, self._routines.program.function("take_sides", shared=True)
         code.store(flow.thaw, 1.0)
         self._read_quietly(code)
         code.store(flow.thaw, 0.0)
         for k in code.each(self.count):
             code.store(flow.side[k], select(flow.sliding[k], -1.0, side_of(self.functions[k])))
             code.store(self.expected[k], select(flow.sliding[k], 1.0, flow.side[k]))
+        return code
 
     def _drop_unbalanced(self, code: Function) -> None:
         """One at a time, and a newcomer first, since the others may balance without it."""
@@ -156,8 +211,8 @@ class Modes:
             code.store(self._memory.fault, self._memory.halted)
             code.escape_if(worst < 0.0)
             code.store(flow.sliding[worst], 0.0)
-            flow.list_members(code)
-            self._take_sides(code)
+            code.call(flow.list_members)
+            code.call(self._take_sides)
         for member in code.loop(flow.size):
             first = self._slid[flow.members[member]]
             code.store(first, least(first, self._memory.now))

@@ -7,9 +7,11 @@ SIAM, 1996, chapters 5 and 6.
 from __future__ import annotations
 
 import math
-from functools import cache, partial
+from collections.abc import Iterable
+from functools import cache, partial, reduce
 
 from loopwright.ir import ops
+from loopwright.ir.graph import Graph, Loop
 from loopwright.ir.program import Array, Function, Term, apply, greatest, least, select
 from loopwright.ir.routines import Routines
 from loopwright.solvers.elimination import Elimination
@@ -31,6 +33,31 @@ def solve_loops_in(routines: Routines) -> None:
         return scratch[start]
 
     routines.lowering.rules[ops.SOLVE] = lower
+
+
+def _at_pole(graph: Graph, loop: Loop) -> int:
+    """A node that is not 0 where the residuals rest on a division by 0 or the like.
+
+    Infinity can turn finite again, as in 1/log(1/y), and so make a root of a point that is none.
+    """
+    f, zero = graph.make, graph.constant(0)
+    found = dict.fromkeys(loop.unknowns, zero)
+
+    def either(nodes: Iterable[int]) -> int:
+        return reduce(partial(f, ops.MAX), sorted(set(nodes) - {zero}) or [zero])
+
+    for node in graph.cone(loop.residuals):
+        op, operands, _ = graph.nodes[node]
+        if not found.keys().isdisjoint(operands):
+            parts = [found.get(each, zero) for each in operands]
+            if op is ops.SELECT:
+                parts = [f(op, operands[0], *parts[1:])]
+            elif op in (ops.MIN, ops.MAX):
+                parts = [f(ops.SELECT, f(ops.EQ, node, operands[0]), *parts)]
+            elif op in (ops.DIV, ops.POW, ops.LOG, ops.LOG2, ops.LOG10, ops.LOG1P, ops.ATANH):
+                parts.append(f(ops.EQ, f(ops.ABS, node), math.inf))
+            found[node] = either(parts)
+    return either(found.get(node, zero) for node in loop.residuals)
 
 
 class Newton:
@@ -64,6 +91,9 @@ class Newton:
         self._restart = routines.write(
             f"{name}_start", [(self.unknowns[k], n) for k, n in enumerate(loop.starts)]
         )
+        self._at_pole = program.scalar(f"{name}_at_pole")
+        poles = _at_pole(routines.graph, loop)
+        self._find_poles = routines.write(f"{name}_poles", [(self._at_pole, poles)])
         if self._count > 1:
             self._steps = program.array(f"{name}_steps", self._count)
             self._polish = program.function(f"{name}_polish", shared=True)
@@ -99,7 +129,8 @@ class Newton:
         code.call(self._differentiate)
         with code.when(~(self._largest(code, [self._linear.matrix], self._size) < math.inf)):
             # An infinite slope, as of a root at 0, gives a step of 0 however far off a solution is.
-            code.leave_if(before <= 0.0)
+            code.call(self._find_poles)
+            code.leave_if((before <= 0.0) & ~self._at_pole)
             code.escape()
         code.copy(step, self._residuals)
         code.call(self._linear.solve)

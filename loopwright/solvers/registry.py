@@ -1,15 +1,16 @@
 """The solvers. The command, the editor, sweeps and export all go by this list."""
 
 from loopwright.solvers.fixed_step import FixedStep
-from loopwright.solvers.host_step import HostStep
 from loopwright.solvers.solver import Solver
+from loopwright.solvers.stiff_steps import AutoStep, HostStep, RadauStep
 from loopwright.solvers.tableaux import BOGACKI_SHAMPINE, DORMAND_PRINCE, EULER, HEUN, RK4
 from loopwright.solvers.variable_step import VariableStep
 
 _ALL = (
+    Solver("auto", AutoStep, DORMAND_PRINCE, "variablestepauto"),
     Solver("dopri5", VariableStep, DORMAND_PRINCE, "ode45 ode113"),
     Solver("bs3", VariableStep, BOGACKI_SHAMPINE, "ode23"),
-    Solver("radau", HostStep, DORMAND_PRINCE, "ode23tb"),
+    Solver("radau", RadauStep, EULER, "ode23s ode23t ode23tb"),
     Solver("bdf", HostStep, DORMAND_PRINCE, "ode15s"),
     Solver("lsoda", HostStep, DORMAND_PRINCE),
     Solver("rk5", FixedStep, DORMAND_PRINCE, "ode5"),
@@ -19,4 +20,4 @@ _ALL = (
     Solver("euler", FixedStep, EULER, "ode1"),
 )
 SOLVERS = {solver.name: solver for solver in _ALL}
-DEFAULT, DEFAULT_FIXED = SOLVERS["dopri5"], SOLVERS["rk4"]
+DEFAULT, DEFAULT_FIXED = SOLVERS["auto"], SOLVERS["rk4"]

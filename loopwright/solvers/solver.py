@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple, Protocol
 
+from loopwright.ir.program import Function
 from loopwright.ir.routines import Routines
 from loopwright.solvers.delay_buffer import DelayBuffer
 from loopwright.solvers.tableaux import Tableau
@@ -18,6 +19,16 @@ class Solver(NamedTuple):
     tableau: Tableau
     in_matlab: str = ""
     """The names that MATLAB has for it, or for its nearest kin."""
+
+
+class Settings(NamedTuple):
+    """What a variable step goes by. An `atol` of 0 leaves that to each state's own size."""
+
+    rtol: float
+    atol: float
+    max_step: float
+    scale: float
+    """About how long the run is."""
 
 
 class RunMemory(Protocol):
@@ -49,14 +60,20 @@ class Stepper:
         self.evaluated = routines.system.unsampled
         """The nodes that a stage evaluates, for the diagnostics."""
 
-    def set_up(
-        self, run: RunMemory, rtol: float, atol: float, longest: float, scale: float
-    ) -> None:
-        """Ready a new run, which is about `scale` long."""
+    @property
+    def successor(self) -> type[Stepper] | None:
+        """The kind whose code, which is compiled only then, takes over a run that needs more."""
+        return None
+
+    def write_hand_over(self, code: Function, status: int) -> None:
+        """At an instant: return with this status if the `successor` is needed."""
+
+    def set_up(self, run: RunMemory, settings: Settings) -> None:
+        """Ready a new run."""
 
     def notes(self, run: RunMemory) -> Iterator[Note]:
         """What a run has met so far that its user should know."""
         return iter(())
 
     def host_step(self, run: RunMemory, host: object) -> Any:
-        """For a solver whose steps are taken in Python: an object with `step` and `forget`."""
+        """For a solver that needs Python in its steps: an object with `step` and `forget`."""

@@ -1,36 +1,130 @@
 """A system's equations as a variable step sees them."""
 
+from collections.abc import Mapping, Sequence
+from functools import reduce
+
+import networkx as nx
+
+from loopwright.ir import ops
 from loopwright.ir.derivatives import jacobian, time_derivatives
 from loopwright.ir.system import System
+from loopwright.solvers.pulses import find_pulses
 from loopwright.solvers.zero_crossings import ZeroCrossings
+
+Sources = dict[int, frozenset[int]]
+_NONE = frozenset[int]()
+_LINEAR = (ops.ADD, ops.SUB, ops.NEG, ops.SIGNAL, ops.MEAN, ops.PACK, ops.DOT)
 
 
 class StepEquations:
     """The nodes in which each switch keeps its side, and the zero crossings that end a step."""
 
     def __init__(self, system: System, with_jacobian: bool) -> None:
-        graph, found, states = system.graph, ZeroCrossings(system), system.continuous
-        self.slopes = found.locate([found.limited(state) for state in states])
+        self._system, self._graph, states = system, system.graph, system.continuous
+        graph, found = system.graph, ZeroCrossings(system)
+        self.slopes = found.locate([found.limited(state) for state in states], with_layers=True)
+        self._variables = variables = [state.node for state in states]
+        moving = [k for k, node in enumerate(variables) if system.flows(node)]
+        stops = {k: found.locate([r])[0] for k in moving if (r := states[k].reset) is not None}
         jumping = {k: each.function for k, each in enumerate(found.crossings) if each.jumps}
         self.resets = [None if s.reset is None else found.locate([s.reset])[0] for s in states]
+        self.given_resets = [node for node in self.resets if node is not None]
         self.delayed = found.locate(each.value for each in system.delayed)
-        found.locate([*(halt.node for halt in system.halts), *system.shown])
-        variables = [state.node for state in states]
+        watched = found.locate([*(halt.node for halt in system.halts), *system.shown])
+        self.outputs, self.crossings = found.follow(system.output_nodes), found.crossings
+        self.norms = found.norms
+        self.norm_speeds = [self._speed(each.parts) for each in self.norms]
+        functions = [each.function for each in self.crossings]
+        self.pulses = find_pulses(system, [*self.slopes, *self.delayed, *functions, *watched])
+        self.factors = self._factors()
+        """Whether each state's derivative is a multiple of the state."""
+
         rows = jacobian(graph, list(jumping.values()), variables)
         steered = [k for k, row in zip(jumping, rows, strict=True) if row]
-        slopes = dict(zip(variables, self.slopes, strict=True))
+        self.sliding_slopes = self._with_stops(stops) if steered else self.slopes
+        slopes = dict(zip(variables, self.sliding_slopes, strict=True))
         rates = time_derivatives(graph, [jumping[k] for k in steered], slopes)
         self.drifts = dict(zip(steered, rates, strict=True))
         """The time derivative of each zero-crossing function on which the state might slide."""
-        rows = jacobian(graph, self.slopes, variables) if with_jacobian else []
-        self.jacobian = {(i, j): node for i, row in enumerate(rows) for j, node in row.items()}
-        self.outputs, self.crossings = found.follow(system.output_nodes), found.crossings
+        self._sides = {graph.node(ops.CELL, (), ops.Cell("side", k)): k for k in steered}
+        self.jacobian = self._jacobian(moving) if with_jacobian else {}
 
     def nodes(self) -> list[int]:
         """All that a step evaluates."""
         return [
-            *(*self.slopes, *self.delayed, *self.outputs),
-            *(*self.drifts.values(), *self.jacobian.values()),
-            *(node for node in self.resets if node is not None),
+            *(*self.slopes, *self.sliding_slopes, *self.delayed, *self.outputs, *self.norm_speeds),
+            *(*self.drifts.values(), *self.jacobian.values(), *self.given_resets),
             *(node for each in self.crossings for node in (each.function, each.loose)),
+            *(node for each in self.pulses for node in each[:2]),
         ]
+
+    def entangled(self, roots: Sequence[int]) -> list[int]:
+        """For each crossing, a group of those whose effects on the roots do not add, or -1."""
+        sources, groups = self._sources(roots, self._sides), nx.utils.UnionFind()
+        for node, reached in sources.items():
+            op, operands, _ = self._graph.nodes[node]
+            varies = [bool(sources.get(each)) for each in operands]
+            scaled = {ops.MUL: not all(varies), ops.DIV: not any(varies[1:])}.get(op, False)
+            if len(reached) > 1 and not (
+                op in _LINEAR or scaled or (op is ops.SELECT and not varies[0])
+            ):
+                groups.union(*reached)
+        numbers = {k: n for n, group in enumerate(groups.to_sets()) for k in group}
+        return [numbers.get(k, -1) for k in range(len(self.crossings))]
+
+    def _sources(self, roots: Sequence[int], leaves: Mapping[int, int]) -> Sources:
+        """For each node that the roots need, the numbers of the leaves that it depends on."""
+        found: Sources = {}
+        for node in self._graph.cone(roots, self._system.flows) if leaves else ():
+            parts = (found.get(each, _NONE) for each in self._graph.nodes[node].operands)
+            found[node] = frozenset([leaves[node]]) if node in leaves else _NONE.union(*parts)
+        return found
+
+    def _speed(self, parts: Sequence[int]) -> int:
+        f, slopes = self._graph.make, dict(zip(self._variables, self.slopes, strict=True))
+        rates = time_derivatives(self._graph, parts, slopes)
+        return reduce(lambda a, b: f(ops.ADD, a, b), (f(ops.ABS, rate) for rate in rates))
+
+    def _with_stops(self, resets: Mapping[int, int]) -> list[int]:
+        """Where a reset acts over and over, as at a hard stop, the state slides on its switch.
+
+        On the side where it acts, the flow is the state's own as the reset reflects it.
+        """
+        f, slopes = self._graph.make, list(self.slopes)
+        flow = dict(zip(self._variables, slopes, strict=True))
+        rates = time_derivatives(self._graph, list(resets.values()), flow)
+        for k, rate in zip(resets, rates, strict=True):
+            slopes[k] = f(ops.ADD, rate, f(ops.SUB, rate, slopes[k]))
+        return slopes
+
+    def _factors(self) -> list[bool]:
+        graph, zeroing, states = self._graph, Sources(), set(self._variables)
+        for node in graph.cone(self.slopes, self._system.flows):
+            op, operands, _ = graph.nodes[node]
+            parts = [zeroing.get(each, _NONE) for each in operands]
+            if op in (ops.ADD, ops.SUB):
+                zeroing[node] = parts[0] & parts[1]
+            elif op in (ops.MUL, ops.DIV, ops.NEG, ops.SIGNAL):
+                zeroing[node] = parts[0] | parts[1] if op is ops.MUL else parts[0]
+            elif node in states:
+                zeroing[node] = frozenset([node])
+        return [
+            x in zeroing.get(f, _NONE) for x, f in zip(self._variables, self.slopes, strict=True)
+        ]
+
+    def _jacobian(self, moving: list[int]) -> dict[tuple[int, int], int]:
+        """With a 0 for each entry that only sliding brings in."""
+        rows = jacobian(self._graph, self.slopes, [self._variables[k] for k in moving])
+        found = {(i, moving[j]): node for i, row in enumerate(rows) for j, node in row.items()}
+        roots, zero = [*self.sliding_slopes, *self.drifts.values()], self._graph.constant(0)
+        sides = self._sources(roots, self._sides)
+        states = self._sources(roots, {self._variables[k]: k for k in moving if self.drifts})
+        coupling = nx.DiGraph([(k, j) for k, n in self.drifts.items() for j in {k, *sides[n]}])
+        steering = {
+            k: _NONE.union(*(states[self.drifts[j]] for j in {k, *nx.descendants(coupling, k)}))
+            for k in self.drifts
+        }
+        for i, slope in enumerate(self.sliding_slopes if self.drifts else ()):
+            for j in _NONE.union(*(steering[k] | states[slope] for k in sides[slope])):
+                found.setdefault((i, j), zero)
+        return found

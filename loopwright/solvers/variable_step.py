@@ -8,23 +8,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
-import numpy as np
-
-from loopwright.ir.program import Function, Term, least
+from loopwright.ir.program import Function, Term, greatest, least, select
 from loopwright.ir.routines import Routines
+from loopwright.solvers.boundary_layers import BoundaryLayers
 from loopwright.solvers.delay_buffer import DelayBuffer
 from loopwright.solvers.dense_output import DenseOutput
+from loopwright.solvers.embedded_pair import EmbeddedPair
 from loopwright.solvers.event_location import Scan
 from loopwright.solvers.filippov import Flow
 from loopwright.solvers.modes import Modes
+from loopwright.solvers.progress import Progress
+from loopwright.solvers.pulses import PulseWatch
 from loopwright.solvers.resets import accept_stage, write_close, write_limit
 from loopwright.solvers.runge_kutta import RungeKutta
-from loopwright.solvers.solver import Note, RunMemory, Solver, Stepper
+from loopwright.solvers.short_delays import ShortDelays
+from loopwright.solvers.solver import Note, RunMemory, Settings, Solver, Stepper
 from loopwright.solvers.step_control import write_control
 from loopwright.solvers.step_equations import StepEquations
+from loopwright.solvers.tolerance import Tolerance
 
-_STIFF_STEPS = 2000
+_STIFF_STEPS, _MOST_RETAKES = 2000, 200
 
 
 class VariableStep(Stepper):
@@ -36,48 +41,61 @@ class VariableStep(Stepper):
 
     variable = True
     least_degree, with_jacobian = 0, False
+    layer_share = 1.0
+    """The fastest decay that it copes with, as a share of the short step."""
 
     def __init__(self, solver: Solver, routines: Routines, buffer: DelayBuffer | None) -> None:
         super().__init__(solver, routines, buffer)
         memory, program, self.name = self.memory, routines.program, solver.name
         self.equations = equations = StepEquations(routines.system, self.with_jacobian)
         resets, count = equations.resets, len(equations.crossings)
-        self.evaluated = [
-            *equations.slopes,
-            *equations.outputs,
-            *(n for n in resets if n is not None),
-        ]
-        routines.cells |= {n: program.array(n, count) for n in ("side", "sliding", "chatter")}
+        self.evaluated = [*equations.slopes, *equations.outputs, *equations.given_resets]
+        routines.cells |= {n: program.array(n, count) for n in ("side", "sliding", "loosened")}
         routines.cells["thaw"] = program.array("thaw", 1)
-        self.method, limit = RungeKutta(routines, solver.tableau), write_limit(routines)
+        routines.cells["layer"] = program.array("layer", len(equations.norms))
+        self.stages, limit = RungeKutta(routines, solver.tableau), write_limit(routines)
         self.dense = DenseOutput(routines, max(self.least_degree, len(solver.tableau.dense)))
-        self.end, self.error, self.rtol, self.stiff = program.scalars("end error rtol stiff_steps")
-        self.longest, self._dense_end = program.scalars("longest_step dense_end")
+        self.end, self.longest, self._dense_end = program.scalars("end longest_step dense_end")
+        self.stable_step, self._stiff = program.scalars("stable_step stiff_steps")
         self.final = program.array("final_state", memory.state.size)
         self._begin = routines.write_steady("begin_step", equations.nodes())
-        self.flow = Flow(routines, equations.slopes, equations.drifts, count, limit)
-        self.modes = Modes(routines, self.flow, equations.crossings, equations.delayed)
+        self.flow = Flow(routines, equations, limit)
+        self.tolerance = Tolerance(routines, equations.factors, self.flow.derivative)
+        self.modes = Modes(routines, self.flow, equations, self.tolerance.atol)
+        self._layers, self.progress = BoundaryLayers(self), Progress(self)
 
         targets = [(memory.outputs[k], node) for k, node in enumerate(equations.outputs)]
         outputs = routines.write("step_outputs", targets, within_step=True)
         self._outputs = self.flow.averaged("mixed_outputs", outputs, memory.outputs)
-        self.observe = program.function("observe_within")
-        for part in (self.dense.interpolate, limit, self._outputs):
-            self.observe.call(part)
         self.write_means(self.engage, self.modes.choose)
         self._write_take(self.take, program.scalar("max_step"))
+        self.observe = program.function("observe_within")
+        self.observe.call(self.dense.interpolate)
+        self._write_refinement(self.observe)
+        self.observe.call(limit)
+        self.observe.call(self._outputs)
         self.arrive = program.function("arrive", shared=True)
         self._write_arrive(self.arrive, limit, write_close(routines, resets))
 
+    @cached_property
+    def pair(self) -> EmbeddedPair:
+        """The explicit method."""
+        return EmbeddedPair(self)
+
     def write_means(self, code: Function, choose: Function | None = None) -> None:
         """At an instant: have the outputs show their means, if the state slides."""
-        self.method.move_to(code, 0, self.memory.now, self.memory.now)
+        self.stages.move_to(code, 0, self.memory.now, self.memory.now)
         code.call(self._begin)
         code.leave_if(self.memory.fault)
         if choose is not None:
-            code.call(choose)
-        with code.when(self.flow.size):
+            self._layers.adapt(code, choose)
+        with code.when(self.shows_means):
             code.call(self._outputs)
+
+    @property
+    def shows_means(self) -> Term:
+        """Whether the outputs of a step differ from those of an instant."""
+        return self.flow.size + self._layers.count
 
     def give_up_rest(self, code: Function, time: Term) -> None:
         """End the step that is under way at an earlier time."""
@@ -87,48 +105,68 @@ class VariableStep(Stepper):
             self.buffer.forget_from(code, time)
         code.call(self.arrive)
 
-    def set_up(
-        self, run: RunMemory, rtol: float, atol: float, longest: float, scale: float
-    ) -> None:
+    def block_of(self, state: float) -> int:
+        """The block that has the state with this number."""
+        system = self.routines.system
+        return system.graph.owners[system.continuous[int(state)].node]
+
+    def set_up(self, run: RunMemory, settings: Settings) -> None:
+        rtol, atol, longest, scale = settings
         short = min(longest, scale * min(max(10 * rtol, 1e-6), 1e-4))
         run.set(rtol=rtol, atol=atol, max_step=longest, step=short, short_step=short)
+        run.set(stable_step=math.inf, run_length=scale)
         if self.modes.watched:
             run.set(window=short / 100)
-        run["crossing_jumps"][:] = [each.jumps for each in self.equations.crossings]
-        run["may_slide"][list(self.equations.drifts)] = 1
-        run["slid_at"][:] = run["chattered_at"][:] = math.inf
 
     def notes(self, run: RunMemory) -> Iterator[Note]:
         if run.get("stiff_steps") > _STIFF_STEPS:
             message = (
                 f"the model is stiff: near t = {run.get('now'):.4g} s, stability alone "
-                f'holds {self.name} to steps of {run.get("step"):.2g} s; try solver = "radau"'
+                f'holds {self.name} to steps of {run.get("step"):.2g} s; try solver = "auto" or '
+                '"radau"'
             )
             yield "stiff", None, message
-        messages = {
-            "slid_at": "the state slides along its switch from t = {:.6g} s; while it does, "
-            "signals that it feeds show their mean",
-            "chattered_at": "its switching has no end from t = {:.6g} s, so it is followed in "
-            f"fixed steps of {run.get('short_step'):.2g} s, and only as closely as those allow",
-        }
-        for name, message in messages.items():
-            met = np.flatnonzero(run[name] < math.inf)
-            for k in met[np.argsort(-run[name][met], kind="stable")]:
-                block = self.equations.crossings[k].block
-                yield (name, name == "slid_at" and block), block, message.format(run[name][k])
+        for part in (self.modes, self.flow, self._layers, self.progress):
+            yield from part.notes(run)
 
     def _write_method(self, code: Function) -> None:
-        """Take a step, and leave its `end`, its `final` state and its dense output."""
-        write_control(self, code)
+        """Take a step of at most `longest`, and leave its `end`, `final` state and dense output."""
+        write_control(self, code, self.pair)
+        change = select(self.pair.held_back, 1.0, -0.25)
+        code.store(self._stiff, greatest(self._stiff + change, 0.0))
+
+    def _write_refinement(self, code: Function) -> None:
+        """Improve a stage that comes from the dense output, for a row."""
 
     def _write_take(self, code: Function, max_step: Term) -> None:
-        self.method.evaluate(code, 0, self.flow.derivative)
-        code.store(self.longest, least(max_step, self.buffer.shortest) if self.buffer else max_step)
-        self._write_method(code)
-        code.leave_if(self.memory.fault)
-        code.store(self._dense_end, self.end)
-        if self.modes.watched:
-            code.call(Scan(self).scan)
+        """A step is taken again, shorter, if it passed over a pulse or misjudged a short delay."""
+        memory, modes, bound = self.memory, self.modes, self.routines.program.scalar("step_bound")
+        pulses = PulseWatch(self) if self.equations.pulses else None
+        delays = ShortDelays(self, self.buffer) if self.buffer else None
+        scan = Scan(self).scan if modes.watched else None
+        self.stages.evaluate(code, 0, self.flow.derivative)
+        self.tolerance.begin(code)
+        code.store(bound, select(modes.chattering, least(modes.short_step, max_step), max_step))
+        if pulses:
+            pulses.begin(code)
+        if delays:
+            code.store(bound, least(bound, delays.reach))
+        for _ in code.loop(_MOST_RETAKES) if pulses or delays else [0]:
+            code.store(self.longest, bound)
+            self._write_method(code)
+            code.leave_if(memory.fault)
+            code.store(self._dense_end, self.end)
+            code.store(bound, math.inf)
+            if pulses:
+                pulses.judge(code, bound)
+            with code.when(~(bound < math.inf)):
+                if scan:
+                    code.call(scan)
+                if delays:
+                    delays.judge(code, bound)
+            if pulses or delays:
+                code.escape_if(~(bound < math.inf))
+        self.progress.watch(code)
 
     def _write_arrive(self, code: Function, limit: Function, close: Function) -> None:
         memory = self.memory
@@ -141,4 +179,6 @@ class VariableStep(Stepper):
             self.modes.note_arrival(code)
         close = self.flow.tolerant("close_step", close) if close.body else close
         accept_stage(code, memory, limit, close)
+        if self.flow.may_slide:
+            code.call(self.flow.list_members)
         code.store(memory.now, self.end)

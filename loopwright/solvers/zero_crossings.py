@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 from loopwright.ir import ops
 from loopwright.ir.system import State, System
@@ -30,10 +30,19 @@ class ZeroCrossing:
     """Whether something jumps here, and does not merely bend."""
 
 
+class Norm(NamedTuple):
+    """The length of a vector, which something is divided by."""
+
+    size: int
+    parts: list[int]
+    block: int
+
+
 class ZeroCrossings:
     """Rewrites nodes into the form that is evaluated within a step, and collects the crossings.
 
-    That form reads the solver's cells `side`, `sliding` and `chatter` of each crossing, and `thaw`.
+    That form reads the solver's cells `side`, `sliding` and `loosened` of each crossing, the
+    `layer` of each norm, and `thaw`.
     """
 
     def __init__(self, system: System) -> None:
@@ -42,14 +51,17 @@ class ZeroCrossings:
         self._by_pair: dict[tuple[int, int], int] = {}
         self._new: dict[int, int] = {}
         self._shaken: dict[int, int] = {}
-        """For a node behind a jumping switch: the node that is not 0 while one slides or chatters.
+        """For a node behind a jumping switch: the node that is not 0 while one slides.
 
         A switch on such a node cannot keep a side, since its function jumps within the step.
         """
-        self._adding = True
+        self._adding, self._with_layers = True, False
+        self.norms: list[Norm] = []
+        self._layered: dict[int, int] = {}
 
-    def locate(self, roots: Iterable[int]) -> list[int]:
+    def locate(self, roots: Iterable[int], with_layers: bool = False) -> list[int]:
         """The roots as a step sees them. Their switches become crossings."""
+        self._with_layers = with_layers
         return self._graph.rewrite(roots, self._new, self._rule, self._system.flows)
 
     def follow(self, roots: Iterable[int]) -> list[int]:
@@ -79,11 +91,42 @@ class ZeroCrossings:
                 return self._make(
                     ops.MUL, factor, self._switch(ops.SIGN, self._new.get(function, function))
                 )
+        if op is ops.DIV and self._with_layers and self._system.flows(old[0]):
+            operands = operands[0], self._above_layer(operands[1])
+        if op is ops.MEAN:
+            return graph.node(op, operands)
         if self._adding and op is ops.SEARCH:
             return self._search(old[0], operands[0], payload)
         if self._adding and op.switch == "staircase":
             return self._staircase(op, old, operands)
         return self._made(graph.node(op, operands, payload), operands)
+
+    def _above_layer(self, divisor: int) -> int:
+        """A divisor, which is kept above its boundary layer if it is the length of a vector."""
+        graph, size = self._graph, self._graph.plain(divisor)
+        if size not in self._layered and (parts := self._parts_of(size)):
+            layer = graph.node(ops.CELL, (), ops.Cell("layer", len(self.norms)))
+            self.norms.append(Norm(size, parts, graph.owner))
+            self._layered[size] = self._switch(ops.MAX, size, layer)
+        return self._layered.get(size, divisor)
+
+    def _parts_of(self, length: int) -> list[int]:
+        """The elements whose squares are summed under a root, if that is what a node is."""
+        graph, (op, operands, _) = self._graph, self._graph.nodes[length]
+        if op is ops.HYPOT and self._system.flows(length):
+            return list(operands)
+        is_root = op is ops.SQRT or (op is ops.POW and graph.number(operands[1]) == 0.5)
+        pending, parts = [operands[0]] if is_root and self._system.flows(length) else [], []
+        for term in pending:
+            op, operands, _ = graph.nodes[graph.plain(term)]
+            moving = [each for each in operands if self._system.flows(each)]
+            if op is ops.ADD or (op is ops.MUL and len(moving) == 1):
+                pending += operands if op is ops.ADD else moving
+            elif op is ops.MUL and operands[0] == operands[1]:
+                parts.append(operands[0])
+            elif graph.number(term) != 0:
+                return []
+        return parts
 
     def _without(self, product: int, factor: int, depth: int = 4) -> int | None:
         """What is left of a product, as a step sees it, without one factor. None if it has none."""
@@ -127,10 +170,7 @@ class ZeroCrossings:
             )
         crossing.jumps |= self._adding
         result = side if op is ops.SIGN else f(op, side, 0.0)
-        cells = (
-            graph.node(ops.CELL, (), ops.Cell(name, number)) for name in ("sliding", "chatter")
-        )
-        restless = graph.make(ops.MAX, *cells)
+        restless = graph.node(ops.CELL, (), ops.Cell("sliding", number))
         if crossing.function in self._shaken:
             restless = graph.make(ops.MAX, restless, self._shaken[crossing.function])
         self._shaken[result] = restless
@@ -138,10 +178,10 @@ class ZeroCrossings:
 
     def _add(self, function: int) -> int:
         graph, number = self._graph, len(self.crossings)
-        side, sliding, chatter = (
-            graph.node(ops.CELL, (), ops.Cell(n, number)) for n in ("side", "sliding", "chatter")
+        side, sliding, loosened = (
+            graph.node(ops.CELL, (), ops.Cell(n, number)) for n in ("side", "sliding", "loosened")
         )
-        loose = graph.make(ops.MAX, graph.node(ops.CELL, (), ops.Cell("thaw", 0)), chatter)
+        loose = graph.make(ops.MAX, graph.node(ops.CELL, (), ops.Cell("thaw", 0)), loosened)
         if function in self._shaken:
             loose = graph.make(ops.MAX, loose, self._shaken[function])
         loose = graph.make(ops.SELECT, sliding, 0.0, loose)

@@ -1,0 +1,67 @@
+"""A quotient by a vector's length, as in friction along v/|v|, where the vector comes to 0.
+
+That is a jump at a point, which no zero crossing shows, and the state may come to rest on it. While
+it is there the length is kept above a thin layer. As the layer shrinks this gives Filippov's
+motion: Utkin, "Sliding Modes in Control and Optimization", Springer, 1992.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from loopwright.ir.program import Function, greatest, least, select
+from loopwright.solvers.solver import Note, RunMemory
+
+if TYPE_CHECKING:
+    from loopwright.solvers.variable_step import VariableStep
+
+
+class BoundaryLayers:
+    """A layer is as thick as the vector moves in the shortest time that the solver copes with."""
+
+    def __init__(self, step: VariableStep) -> None:
+        self._step, self._norms, program = step, step.equations.norms, step.routines.program
+        self.count = program.scalar("layers_in_use")
+        self._met_at = program.table("layer_met_at", [math.inf] * len(self._norms))
+
+    def adapt(self, code: Function, choose: Function) -> None:
+        """At an instant: choose the sides, and give a layer to each vector that is nearly 0."""
+        step, routines, count = self._step, self._step.routines, len(self._norms)
+        code.call(choose)
+        if not count:
+            return
+        sizes, speeds = routines.program.arrays_of(count, "norms norm_speeds")
+        targets = [(sizes[k], each.size) for k, each in enumerate(self._norms)]
+        targets += [(speeds[k], node) for k, node in enumerate(step.equations.norm_speeds)]
+        code.call(routines.write("read_norms", targets, within_step=True))
+        code.store(step.memory.fault, step.memory.halted)
+        code.store(self.count, 0.0)
+        layers, changed = routines.cells["layer"], routines.program.scalar("layers_changed")
+        code.store(changed, 0.0)
+        for k in code.each(count):
+            by_time = speeds[k] * step.modes.short_step * step.layer_share
+            thickness = code.let(greatest(step.tolerance.atol * 100.0, by_time))
+            kept = select(sizes[k] < layers[k] * 100.0, layers[k], 0.0)
+            needed = (sizes[k] < thickness * 10.0) & (thickness > layers[k] * 2.0)
+            layer = code.let(select(needed & (thickness < math.inf), thickness, kept))
+            code.store(changed, changed | (abs(layer - layers[k]) > 0.0))
+            code.store(layers[k], layer)
+            code.store(self.count, self.count + (layer > 0.0))
+            inside = select(sizes[k] < layer, step.memory.now, math.inf)
+            code.store(self._met_at[k], least(self._met_at[k], inside))
+        with code.when(changed):
+            code.call(choose)
+
+    def notes(self, run: RunMemory) -> Iterator[Note]:
+        """One for each vector that has been within its layer."""
+        for k in np.flatnonzero(run["layer_met_at"] < math.inf) if self._norms else ():
+            message = (
+                "it divides by the length of a vector that is 0 from t = "
+                f"{run['layer_met_at'][k]:.6g} s; while it is, the quotient is the mean that "
+                "holds it there"
+            )
+            yield ("layer", self._norms[k].block), self._norms[k].block, message

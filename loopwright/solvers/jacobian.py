@@ -1,0 +1,63 @@
+"""The Jacobian of the derivative within a step."""
+
+from __future__ import annotations
+
+import math
+from itertools import accumulate
+from typing import TYPE_CHECKING
+
+import networkx as nx
+import numpy as np
+
+from loopwright.ir.program import Array, Function, select
+
+if TYPE_CHECKING:
+    from loopwright.solvers.variable_step import VariableStep
+
+_NUDGE = 1e-7
+
+
+class Jacobian:
+    """`evaluate` gives the `values` at the step's start, in the order of `entries`.
+
+    They are exact, except while the state slides: the mix of two flows is not in the graph, so it
+    is differentiated by differences. An entry that is not finite counts as 0.
+    """
+
+    def __init__(self, step: VariableStep) -> None:
+        routines, memory, nodes = step.routines, step.memory, step.equations.jacobian
+        self.entries = sorted(nodes, key=lambda entry: entry[::-1])
+        self.places = np.array(self.entries, dtype=int).reshape(-1, 2).T
+        feeds: nx.DiGraph[int] = nx.DiGraph(self.entries)
+        self.groups = [sorted(group) for group in nx.strongly_connected_components(feeds)]
+        """States that feed each other have eigenvalues of their own. `labels` gives their group."""
+        self.labels = np.full(memory.state.size, -1)
+        for label, group in enumerate(self.groups):
+            self.labels[group] = label
+        self.values = values = routines.program.array("jacobian", len(nodes) + 1)
+        targets = [(values[k], nodes[entry]) for k, entry in enumerate(self.entries)]
+        exact = routines.write("entries", targets, within_step=True)
+        self.evaluate = code = routines.program.function("jacobian", shared=True)
+        step.stages.move_to(code, 0, memory.now, memory.now)
+        code.call(exact)
+        if step.flow.may_slide:
+            with code.when(step.flow.size):
+                self._write_differences(code, step, values)
+        for k in code.each(len(nodes)):
+            code.store(values[k], select(abs(values[k]) < math.inf, values[k], 0.0))
+        code.store(memory.fault, memory.halted)
+
+    def _write_differences(self, code: Function, step: VariableStep, values: Array) -> None:
+        program, memory, start = step.routines.program, step.memory, step.stages.slopes[0]
+        counts = np.bincount([j for _, j in self.entries], minlength=start.size).tolist()
+        firsts = program.table("column_starts", accumulate(counts, initial=0))
+        rows = program.table("entry_rows", [i for i, _ in self.entries])
+        for j in code.loop(start.size):
+            size = abs(memory.state[j]) + abs(start[j]) * memory.step + step.tolerance.peak[j]
+            nudge = code.let(select(size, size, 1e-10) * _NUDGE)
+            code.store(memory.stage_state[j], memory.state[j] + nudge)
+            code.call(step.flow.derivative)
+            code.store(memory.stage_state[j], memory.state[j])
+            for k in code.loop(firsts[j + 1.0] - firsts[j]):
+                i = code.let(rows[firsts[j] + k])
+                code.store(values[firsts[j] + k], (memory.slope[i] - start[i]) / nudge)

@@ -1,0 +1,158 @@
+"""How large an error each state may have in one step.
+
+With a stated `atol` that is atol + rtol·|state|. Without one, nothing in it has a unit of its own:
+
+- It is rtol·|state|, but at most √rtol times the state's motion in the step, so that an offset does
+  not hide what happens on top of it.
+- Near 0 it is a small share of the largest size that the state has had.
+- It is never below what rounding alone does to the state's derivative.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+from loopwright.ir import ops
+from loopwright.ir.program import Array, Function, Operand, Term, apply, greatest, least, select
+from loopwright.ir.routines import Routines
+
+_NEAR_ZERO = 1e-6
+"""The share of its peak below which a state's error counts as absolute."""
+_TIGHTEST = 1e-5
+"""The most by which a state's motion may tighten its tolerance."""
+_NOTHING = 1e-40
+"""A state this far below the largest is not followed, as at the front of a spreading wave."""
+_COMING = 1e-3
+"""The share that counts of the size that a state is only about to have."""
+_NUDGE, _NOISE_MARGIN = 1e-10, 16.0
+
+
+class Tolerance:
+    """A method leaves its `estimate` of each error and its last stage, and calls `weigh`.
+
+    A state that is a `factor` of its own derivative, as a population is, can come back from any
+    smallness, so its error never counts as absolute.
+    """
+
+    def __init__(self, routines: Routines, factors: Sequence[bool], derivative: Function) -> None:
+        self._memory, program = routines.memory, routines.program
+        self._count = count = routines.memory.state.size
+        self.rtol, self.atol, self.error = program.scalars("rtol atol error")
+        self.estimate, self.decay = program.arrays_of(count, "error_estimate own_decay")
+        """An implicit method sets `decay` to how fast each state forgets a disturbance."""
+        self.peak, self._floor, self._noise = program.arrays_of(count, "state_peak floor noise")
+        self._speed, self._last_speed = program.arrays_of(count, "speed last_speed")
+        self._has_floor = program.table("has_floor", [not each for each in factors])
+        self._least, self._failures = program.scalars("least_error failures")
+        self._measure_noise = write_noise(routines, derivative, self._memory.slope, self._noise)
+
+    def begin(self, code: Function) -> None:
+        """At the start of a step."""
+        with code.when(~self.atol):
+            for k in code.each(self._count):
+                peak = code.let(greatest(self.peak[k], abs(self._memory.state[k])))
+                code.store(self.peak[k], peak)
+                near_zero = peak * self._has_floor[k] * (self.rtol * _NEAR_ZERO)
+                code.store(self._floor[k], greatest(self._floor[k] * 0.5, near_zero))
+                code.store(self._last_speed[k], self._speed[k] * 0.7)
+                code.store(self._least, greatest(self._least, peak * (self.rtol * _NOTHING)))
+
+    def limits(
+        self, code: Function, length: Term, damped: bool = False
+    ) -> list[tuple[Term, Callable[[Operand], Term]]]:
+        """Two conditions, with the error that each allows a state which goes to the stage."""
+        state, end = self._memory.state, self._memory.stage_state
+
+        def size(k: Operand) -> Term:
+            return greatest(abs(end[k]), abs(state[k]))
+
+        def own(k: Operand) -> Term:
+            speed = code.let(greatest(abs(end[k] - state[k]) * rate, self._last_speed[k]))
+            code.store(self._speed[k], speed)
+            usual = code.let(size(k) * self.rtol)
+            motion = speed * (length * root) + size(k) * tightest
+            lasting = length / (self.decay[k] * length + 1.0) if damped else length
+            floor = self._floor[k] + self._noise[k] * lasting * self._has_floor[k] + bottom
+            # So short a step is at a jump that could not be located, and must be let past it.
+            return select(brief, usual + floor / _COMING, least(usual, motion) + floor)
+
+        rate, root = code.let(apply(ops.DIV, 1.0, length)), code.let(apply(ops.SQRT, self.rtol))
+        tightest = code.let(greatest(self.rtol * _TIGHTEST, 1e-14))
+        brief, bottom = code.let(self._is_brief(length)), code.let(self._least + 1e-290)
+        return [(self.atol, lambda k: size(k) * self.rtol + self.atol), (~self.atol, own)]
+
+    def weigh(self, code: Function, length: Term, allowed: Array, damped: bool = False) -> None:
+        """Set `error` to the largest share of what is `allowed`, and note whose that is."""
+        memory = self._memory
+        code.store(self.error, 0.0)
+        for condition, limit in self.limits(code, length, damped):
+            with code.when(condition):
+                for k in code.each(self._count):
+                    code.store(allowed[k], limit(k))
+        for k in code.each(self._count):
+            share = code.let(abs(self.estimate[k]) / allowed[k] + memory.stage_state[k] * 0.0)
+            with code.when(~(share <= self.error)):
+                code.store(self.error, select(share < math.inf, share, math.inf))
+                code.store(memory.culprit, k)
+
+    def write_rejection(self, code: Function, length: Term, trusted: Term) -> None:
+        """Learn from a failed step, whose sizes are about right if it is `trusted`.
+
+        A state that sets out like a high power of time has the same relative error in any step,
+        however short. It is judged by the size that it had in the longer one.
+        """
+        memory = self._memory
+        code.leave_if((self.atol > 0.0) | apply(ops.NE, memory.fault, 0.0))
+        with code.when((trusted | self._is_brief(length)) & (self.error < math.inf)):
+            for k in code.loop(self._count):
+                size = code.let(greatest(abs(memory.stage_state[k]), abs(self.estimate[k])))
+                coming = select(self.peak[k] < size * _COMING, size * self._has_floor[k], 0.0)
+                code.store(self._floor[k], greatest(self._floor[k], coming * self.rtol * _COMING))
+        code.store(self._failures, self._failures + 1.0)
+        code.leave_if(apply(ops.FMOD, self._failures, 8.0))
+        self.measure_noise(code)
+
+    def measure_noise(self, code: Function) -> None:
+        """At the step's start."""
+        code.store(self._memory.stage_time, self._memory.now)
+        code.copy(self._memory.stage_state, self._memory.state)
+        code.call(self._measure_noise)
+
+    def _is_brief(self, length: Term) -> Term:
+        return length < self._memory.now * 1e-10
+
+
+def write_noise(routines: Routines, routine: Function, results: Array, noise: Array) -> Function:
+    """Find how much of a routine's results at the stage is rounding.
+
+    A second difference over a tiny distance holds nothing else: Moré and Wild, "Estimating
+    computational noise", SIAM J. Sci. Comput. 33, 2011. Each call goes another way.
+    """
+    memory, program, name = routines.memory, routines.program, noise.name
+    code, count = program.function(f"measure_{name}", shared=True), memory.state.size
+    centre, total = program.array(f"{name}_at", count), program.array(f"{name}_sum", noise.size)
+    calls, time = program.scalar(f"{name}_calls"), code.let(memory.stage_time)
+    code.store(calls, calls + 1.0)
+    for k in code.loop(count):
+        code.store(centre[k], memory.stage_state[k])
+    for point in code.loop(3):
+        way = code.let(select(point < 2.0, point * 2.0 - 1.0, 0.0) * _NUDGE)
+        code.store(memory.stage_time, time + time * way * _scattered(calls))
+        for k in code.loop(count):
+            nudge = way * _scattered(calls * (k + 2.0))
+            code.store(memory.stage_state[k], centre[k] + centre[k] * nudge)
+        code.call(routine)
+        for k in code.loop(noise.size):
+            value = results[k] * select(way, 1.0, -2.0) + memory.fault * 0.0
+            code.store(total[k], select(point, total[k], 0.0) + value)
+        code.store(memory.fault, memory.halted)
+    for k in code.loop(noise.size):
+        found = code.let(abs(total[k]) * _NOISE_MARGIN)
+        code.store(noise[k], greatest(noise[k] * 0.5, select(found < math.inf, found, 0.0)))
+    return code
+
+
+def _scattered(number: Term) -> Term:
+    """Between 0 and 1, and different for each whole number."""
+    return apply(ops.FMOD, number * 0.6180339887498949, 1.0)
