@@ -172,7 +172,7 @@ class AdaptationIntegrator(Accumulator):
     """dD/dt = −rate·s·basis − leakage·D
 
     The weights of an adaptive estimator. With a period it takes one forward Euler step after each
-    tick's output.
+    sample's output.
     """
 
     category = "Sliding mode"

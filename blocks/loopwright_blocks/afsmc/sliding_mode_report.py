@@ -187,7 +187,7 @@ def sliding_report(
     every_step.simulation.record = None
     simulator = lw.Simulator(every_step, parameters=parameters, probes=wires)
     result = simulator.run(progress=progress)
-    rows = _ticks(result.time, report.ports[parts.path][0])
+    rows = _sample_hits(result.time, report.ports[parts.path][0])
     names = {channel.path: channel.name for channel in result.channels}
     s, error, u = (result[names[wire]].reshape(len(result.time), -1)[rows] for wire in wires)
     if u.shape[1] > 1 or len(s) < 2:
@@ -287,7 +287,7 @@ class _Parts:
         return {name: block for name, block in self._beside.items() if isinstance(block, kind)}
 
 
-def _ticks(time: Signal, port: lw.PortReport) -> Any:
+def _sample_hits(time: Signal, port: lw.PortReport) -> Any:
     """The rows at which s is computed. In between, a sampled s stands still by itself."""
     if port.continuous or not port.clocks:
         return slice(None)

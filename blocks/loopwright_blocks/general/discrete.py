@@ -1,4 +1,4 @@
-"""Blocks that exist only at the ticks of a clock."""
+"""Blocks that exist only at sample hits."""
 
 from loopwright import Block, Icon, Integer, Number, Signal
 from loopwright_blocks.general.continuous.integrators import Accumulator
@@ -7,13 +7,13 @@ from loopwright_blocks.general.continuous.transfer_functions import Ratio
 
 
 class ZeroOrderHold(Block):
-    """Samples its input at each tick, and holds it until the next."""
+    """Samples its input at each sample hit, and holds it until the next."""
 
     category = "Discrete"
     also_called = ("Rate Transition",)
     sampled = True
 
-    initial: Number = Number("The output before the first tick.", default=0)
+    initial: Number = Number("The output before the first sample hit.", default=0)
 
     def output(self, u: Signal) -> Signal:
         return u
@@ -27,7 +27,7 @@ class UnitDelay(Block):
 
     category = "Discrete"
 
-    initial: Number = Number("The output until the second tick.", default=0)
+    initial: Number = Number("The output until the second sample hit.", default=0)
 
     def initial_state(self) -> Signal:
         return self.initial
@@ -48,7 +48,7 @@ class SampleDelay(Block):
     category = "Discrete"
     sampled = True
 
-    samples: Integer = Integer("The number of ticks.", at_most=10**7, example=2)
+    samples: Integer = Integer("The number of samples.", at_most=10**7, example=2)
     initial: Number = Number("The output until then.", default=0)
 
     def history(self, u: Signal) -> tuple[Signal, int] | None:

@@ -123,7 +123,7 @@ class Chirp(_Source):
 
 
 class Noise(_Source):
-    """A new random number at each tick. The sequence depends on the seed alone.
+    """A new random number at each sample hit. The sequence depends on the seed alone.
 
     A list of seeds gives a vector. The generator is L'Ecuyer's MRG32k3a.
     """
