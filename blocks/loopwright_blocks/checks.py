@@ -3,10 +3,20 @@
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
-from loopwright import Block, ModelError
+from loopwright import Block, ModelError, Signal
 
 WIDEST_SIGNAL = 100_000
+
+
+def nonzero(parameter: Signal) -> NDArray[np.bool_]:
+    """Which elements are not 0, as plain truths that the code is compiled for.
+
+    With them as its condition, ``np.where`` leaves no trace of the choice not taken, such as a
+    feedthrough.
+    """
+    return np.array([bool(each) for each in np.ravel(parameter)])
 
 
 def require_at_most(block: Block, most: int, *keys: str) -> None:

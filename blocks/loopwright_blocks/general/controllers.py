@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from loopwright import Block, Icon, ModelError, Number, OptionalNumber, Signal, Text
-from loopwright_blocks.checks import require_order
+from loopwright_blocks.checks import nonzero, require_order
 
 
 class PID(Block):
@@ -22,7 +22,7 @@ class PID(Block):
     ki: Number = Number("The integral gain.", unit="1/s", default=0)
     kd: Number = Number("The derivative gain.", unit="s", default=0)
     tau: Number = Number(
-        "The derivative's filter. Only a discrete PID can do without.",
+        "The derivative's filter. It may be 0 where kd is, or in a discrete PID.",
         unit="s",
         default=0,
         at_least=0,
@@ -55,14 +55,14 @@ class PID(Block):
         integral, filtered = state.reshape(2, -1)
         if period is not None:
             slope = (u - filtered) / (self.tau + period)
-        elif np.all(self.tau):
-            slope = (u - filtered) / self.tau
-        elif np.any(self.kd):
+        elif np.any((self.tau == 0) & (self.kd != 0)):
             raise ModelError(
-                "must be above 0, since an unfiltered derivative is improper", key="tau"
+                "must be above 0 where kd is not 0, since an unfiltered derivative is improper",
+                key="tau",
             )
         else:
-            slope = np.zeros(filtered.shape)
+            has_filter = nonzero(self.tau)
+            slope = np.where(has_filter, (u - filtered) / np.where(has_filter, self.tau, 1.0), 0.0)
         return self.kp * u + integral + self.kd * slope, slope
 
     def derivative(self, state: Signal, u: Signal, period: Any = None) -> Signal:

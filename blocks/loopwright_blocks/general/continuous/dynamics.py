@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from loopwright import Block, Formula, Icon, ModelError, Names, Number, Signal
+from loopwright_blocks.checks import nonzero
 
 
 class FilteredDerivative(Block):
@@ -37,18 +38,20 @@ class Delay(Block):
     also_called = ("Transport Delay", "Dead Time")
     discrete_counterpart = "SampleDelay"
 
-    delay: Number = Number("The dead time.", unit="s", at_least=0, example=1)
+    delay: Number = Number(
+        "The dead time. An element with 0 passes straight through.", unit="s", at_least=0, example=1
+    )
     initial: Number = Number("The output until then.", default=0)
 
-    def check(self) -> None:
-        if self.delay.any() and not self.delay.all():
-            raise ModelError("must be 0 for all elements or for none", key="delay")
-
     def history(self, u: Signal) -> tuple[Signal, Signal] | None:
-        return (u + np.zeros(self.delay.shape), self.delay) if np.any(self.delay) else None
+        if not (late := nonzero(self.delay)).any():
+            return None
+        # An element with no delay keeps its place, with a past of zeros that nothing reads.
+        return np.where(late, u, 0.0), np.where(late, self.delay, np.max(self.delay))
 
     def output(self, t: Signal, u: Signal, past: Signal | None = None) -> Signal:
-        return u if past is None else np.where(t >= self.delay, past, self.initial)
+        delayed = np.where(t >= self.delay, 0.0 if past is None else past, self.initial)
+        return np.where(nonzero(self.delay), delayed, u)
 
     def icon(self) -> Icon:
         return Icon(f"delay\n{self.shown('delay')}")
