@@ -25,16 +25,13 @@ from loopwright_blocks.afsmc.sliding_mode_report import (
 )
 from loopwright_blocks.general.arithmetic import Abs, Expression, Gain, Product, Sign, Sum
 from loopwright_blocks.general.continuous.dynamics import ODE, Delay, FilteredDerivative
+from loopwright_blocks.general.continuous.filters import Butterworth
 from loopwright_blocks.general.continuous.integrators import (
     Integrator,
     ResetIntegrator,
 )
 from loopwright_blocks.general.continuous.state_space import StateSpace
-from loopwright_blocks.general.continuous.transfer_functions import (
-    Butterworth,
-    TransferFunction,
-    ZeroPoleGain,
-)
+from loopwright_blocks.general.continuous.transfer_functions import TransferFunction, ZeroPoleGain
 from loopwright_blocks.general.controllers import PID
 from loopwright_blocks.general.conversion import from_system
 from loopwright_blocks.general.discrete import (

@@ -186,8 +186,3 @@ def test_a_sample_delay_shifts_by_its_count(samples):
     late = blocks.SampleDelay(samples=samples, initial=-1, inputs=["k"])
     result = run({"stop": samples + 5}, k=blocks.Clock(period=1), late=late, y=out("late"))
     assert list(result["y"]) == [-1] * samples + list(range(6))
-
-
-def test_a_band_too_narrow_for_its_order_is_refused():
-    narrow = blocks.Butterworth(band="bandpass", order=8, cutoff=[9.9, 10.1], inputs=["u"])
-    assert refusal(diagram(u=blocks.Constant(value=1), narrow=narrow)).key == "order"

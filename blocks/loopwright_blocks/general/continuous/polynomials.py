@@ -1,5 +1,6 @@
 """Polynomials as lists of coefficients, in falling powers."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from loopwright import Signal
 
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LONGEST_GAP = 8
 
 
 def trimmed(coefficients: Signal) -> Signal:
@@ -15,6 +17,20 @@ def trimmed(coefficients: Signal) -> Signal:
     while len(coefficients) > 1 and coefficients[0] == 0:
         coefficients = coefficients[1:]
     return coefficients
+
+
+def envelope(coefficients: Signal) -> list[Any]:
+    """The coefficients' sizes, with dips and short runs of zeros bridged geometrically.
+
+    This is the Newton polygon. The ratios of neighbours estimate the roots' sizes, largest first.
+    """
+    sizes = np.abs(coefficients)
+    found = [sizes[0]]
+    for k in range(1, len(sizes)):
+        later = enumerate(sizes[k + 1 : k + 1 + _LONGEST_GAP], 2)
+        bridges = (found[-1] ** (1 - 1 / span) * size ** (1 / span) for span, size in later)
+        found.append(reduce(np.maximum, bridges, sizes[k]))
+    return found
 
 
 def spelt(setting: Any, variable: str) -> str:

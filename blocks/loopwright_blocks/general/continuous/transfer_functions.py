@@ -4,11 +4,14 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from loopwright import Block, Icon, Integer, ModelError, Number, OptionalNumber, Signal, Text
+from loopwright import Block, Icon, ModelError, Number, OptionalNumber, Signal
 from loopwright_blocks.checks import WIDEST_SIGNAL, require_at_most
-from loopwright_blocks.general.continuous.polynomials import spelt, trimmed
+from loopwright_blocks.general.continuous import sections
+from loopwright_blocks.general.continuous.polynomials import envelope, spelt, trimmed
 
 _MOST_ROOTS = 1000
+_HEADROOM = 100
+"""How many times as large as the input a state may be before it gets a scale of its own."""
 
 
 class _Rational(Block):
@@ -23,32 +26,41 @@ class _Rational(Block):
     def initial_state(self, u: Signal) -> Signal:
         return np.zeros(max(1, len(self.polynomials()[1]) - 1) * len(u))
 
-    def _scale(self) -> Any:
-        """Keeps the states of a fast system as large as its input, and so above a solver's atol."""
-        den = self.polynomials()[1]
-        return np.max(np.abs(den / den[0])) if self.variable == "s" else 1.0
+    def _scales(self, den: Signal) -> Signal:
+        """State k, from 1, is scales[k − 1]·sⁿ⁻ᵏ/den(s)·U(s), for a monic den of degree n.
+
+        That is about scale/envelope times the input. The largest coefficient, as the scale of all,
+        keeps every state above a solver's atol. A state that would then be so large that its
+        rounding exceeds atol gets a smaller scale. The others do not, because a scale that follows
+        a coefficient makes the output jump when that is tuned. Nor does the last state, which
+        settles at the input's level and not at 0, so that rtol covers its rounding.
+        """
+        if self.variable != "s":
+            return np.ones(len(den) - 1)
+        common = np.max(np.abs(den))
+        own = (_HEADROOM * size for size in envelope(den)[1:-1])
+        return np.stack([*(np.where(c > 0, np.minimum(c, common), common) for c in own), common])
 
     def _shifted(self, state: Signal, u: Signal) -> Signal:
         """The derivative of the state or, in discrete time, its next value."""
         den = self.polynomials()[1]
         if len(den) == 1:
             return np.zeros_like(state)
-        chain = state.reshape(-1, len(u))
-        newest = self._scale() * u - (den[1:] / den[0]) @ chain
-        shifted: Signal = np.concatenate([newest, state[: -len(u)]])
-        return shifted
+        den = den / den[0]
+        chain, scales = state.reshape(-1, len(u)), self._scales(den)
+        newest = scales[0] * u - (den[1:] * (scales[0] / scales)) @ chain
+        older = (scales[1:] / scales[:-1]).reshape(-1, 1) * chain[:-1]
+        return np.concatenate([newest, older.ravel()])
 
     def output(self, state: Signal, u: Signal) -> Signal:
         num, den = self.polynomials()
         num, den = num / den[0], den / den[0]
-        chain = state.reshape(-1, len(u)) * (1 / self._scale())
+        if len(den) == 1:
+            return cast(Signal, num[0] * u)
+        chain = state.reshape(-1, len(u)) * (1 / self._scales(den)).reshape(-1, 1)
         if len(num) < len(den):
-            y = num @ chain[-len(num) :]
-        elif len(den) > 1:
-            y = num[0] * u + (num[1:] - num[0] * den[1:]) @ chain
-        else:
-            y = num[0] * u
-        return cast(Signal, y)
+            return cast(Signal, num @ chain[-len(num) :])
+        return cast(Signal, num[0] * u + (num[1:] - num[0] * den[1:]) @ chain)
 
 
 class Ratio(_Rational):
@@ -63,7 +75,7 @@ class Ratio(_Rational):
         num, den = self.polynomials()
         if not den.any():
             raise ModelError("must not be all zeros", key="den")
-        _require_proper(num, den, self.variable, "num")
+        _require_proper(len(num) - 1, len(den) - 1, self.variable, "num")
 
     def icon(self) -> Icon:
         num, den = (spelt(self.settings[key], self.variable) for key in ("num", "den"))
@@ -81,27 +93,16 @@ class TransferFunction(Ratio):
         return self._shifted(state, u)
 
 
-class _Designed(_Rational):
-    """A continuous system whose polynomials come from `derive`."""
-
-    category = "Continuous"
-    discrete_counterpart = "DiscreteTransferFunction"
-
-    def polynomials(self) -> tuple[Signal, Signal]:
-        return self.derived["num"], self.derived["den"]
-
-    def derivative(self, state: Signal, u: Signal) -> Signal:
-        return self._shifted(state, u)
-
-
-class ZeroPoleGain(_Designed):
+class ZeroPoleGain(_Rational):
     """Y(s) = gain·Π(s − zero) / Π(s − pole)·U(s)
 
     Give real roots as a list. For complex ones give rows of [real, imaginary], where a row that is
     not real stands for the conjugate pair.
     """
 
+    category = "Continuous"
     also_called = ("Zero-Pole",)
+    discrete_counterpart = "DiscreteTransferFunction"
 
     zeros: OptionalNumber = OptionalNumber("The zeros.", default=None, shape="matrix", unit="rad/s")
     poles: Number = Number("The poles.", shape="matrix", unit="rad/s", example=[-1, -2])
@@ -111,72 +112,60 @@ class ZeroPoleGain(_Designed):
         require_at_most(self, _MOST_ROOTS, "zeros", "poles")
 
     def derive(self) -> dict[str, Signal]:
-        num, den = (self._with_roots(key) for key in ("zeros", "poles"))
-        _require_proper(num, den, "s", "zeros")
-        return {"num": self.gain * num, "den": den}
+        """One section's polynomials, or else the coefficients of a cascade."""
+        zeros, poles = self._roots("zeros"), self._roots("poles")
+        above, below = sections.degree(zeros), sections.degree(poles)
+        _require_proper(above, below, "s", "zeros")
+        if below <= 2:
+            return {"num": self.gain * sections.expanded(zeros), "den": sections.expanded(poles)}
+        chain, factor = sections.cascade(zeros, poles)
+        if not np.isfinite(np.hstack([factor, *chain.values()])).all():
+            raise ModelError("give the system a gain too large to compute with", key="poles")
+        return chain | {"gain": self.gain * factor, "direct": np.array(float(above == below))}
 
-    def _with_roots(self, key: str) -> Signal:
+    def _roots(self, key: str) -> Any:
+        """With each conjugate pair once."""
         given = getattr(self, key)
         if given is None or given.ndim < 2:
-            return np.atleast_1d(np.poly(np.ravel([] if given is None else given)))
+            return np.array([] if given is None else given, dtype=float).ravel()
         if given.shape[1] != 2 or np.any(given[:, 1] < 0):
             raise ModelError(
                 "must be rows of [real, imaginary]; give each pair once, by its upper root",
                 key=key,
             )
-        roots = given @ [1, 1j]
-        return np.real(np.poly([*roots, *roots[roots.imag != 0].conj()]))
+        return given @ [1, 1j]
+
+    def polynomials(self) -> tuple[Signal, Signal]:
+        return self.derived["num"], self.derived["den"]
+
+    def initial_state(self, u: Signal) -> Signal:
+        if "den" in (chain := self.derived):
+            return super().initial_state(u)
+        return np.zeros(len(chain["own"]) * len(u))
+
+    def derivative(self, state: Signal, u: Signal) -> Signal:
+        if "den" in (chain := self.derived):
+            return self._shifted(state, u)
+        return sections.slopes(chain, state.reshape(-1, len(u)), u)
+
+    def output(self, state: Signal, u: Signal) -> Signal:
+        if "den" in (chain := self.derived):
+            return super().output(state, u)
+        # With fewer zeros than poles some section blocks the input, so there is no feedthrough.
+        entering = u if chain["direct"] else np.zeros(len(u))
+        y: Signal = chain["gain"] * sections.passed(chain, state.reshape(-1, len(u)), entering)[-1]
+        return y
 
     def icon(self) -> Icon:
         return Icon("k·Π(s − z)", under="Π(s − p)")
 
 
-class Butterworth(_Designed):
-    """A filter whose pass band is as flat as its order allows, and 3 dB down at each cutoff."""
-
-    band: Text = Text(
-        "What it passes.",
-        default="lowpass",
-        choices=("lowpass", "highpass", "bandpass", "bandstop"),
-    )
-    order: Integer = Integer(
-        "Its order; a band has twice as many poles.", default=2, at_least=1, at_most=8
-    )
-    cutoff: Number = Number("One frequency, or a band's two.", unit="rad/s", above=0, example=10)
-
-    def derive(self) -> dict[str, Signal]:
-        from scipy import signal
-
-        cutoff, is_band = np.ravel(self.cutoff), self.band.startswith("band")
-        if len(cutoff) != 1 + is_band or np.any(np.diff(cutoff) <= 0):
-            raise ModelError(
-                "must be two rising frequencies" if is_band else "must be one frequency",
-                key="cutoff",
-            )
-        zeros, poles, gain = signal.butter(
-            self.order, np.squeeze(cutoff), self.band, analog=True, output="zpk"
-        )
-        den, omega = np.poly(poles).real, np.abs(poles)
-        rounding = np.polyval(den, omega) * np.finfo(float).eps
-        if np.any(rounding > 1e-5 * np.abs(1j * omega[:, None] - poles).prod(axis=1)):
-            raise ModelError(
-                "is too high for so narrow a band, where rounding would spoil the filter; "
-                "lower it, or put filters in series",
-                key="order",
-            )
-        return {"num": gain * np.atleast_1d(np.poly(zeros)).real, "den": den}
-
-    def icon(self) -> Icon:
-        levels = {"lowpass": "1100", "highpass": "0011", "bandpass": "001100", "bandstop": "110011"}
-        return Icon(curve=list(enumerate(map(float, levels[self.band]))))
-
-
-def _require_proper(num: Signal, den: Signal, variable: str, key: str) -> None:
-    if len(num) > len(den):
+def _require_proper(above: int, below: int, variable: str, key: str) -> None:
+    if above > below:
         remedy = (
             "filter it with more poles, as FilteredDerivative does with s/(tau·s + 1)"
             if variable == "s"
             else "it would need future inputs, so delay it with more poles at 0"
         )
-        degrees = f"degree {len(num) - 1} over {len(den) - 1}"
+        degrees = f"degree {above} over {below}"
         raise ModelError(f"the transfer function is improper ({degrees}); {remedy}", key=key)
