@@ -124,3 +124,30 @@ def test_a_small_unknown_is_solved_as_closely_as_a_large_one():
         y=out("q"),
     )
     assert_allclose(np.abs(result["y"] + 1e-7), 1e-6 * np.sqrt(1 + result.time), rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        [[0, 1], [1, 0]],
+        [[0, -1], [-1, 0]],
+        [[0, 0, 2], [-3, 0, 1], [1, 4, 0]],
+        [[1, 1, 1], [1, 1, 2], [1, 3, 1]],
+    ],
+    ids=["swapped", "negative", "no diagonal", "zero after one elimination"],
+)
+def test_a_loop_whose_equations_need_reordering_is_solved(matrix):
+    right = [1, 2, 5][: len(matrix)]
+    result = run(
+        b=Constant(value=right),
+        product=Gain(gain=matrix, inputs=["f"]),
+        f=Sum(signs="+-+", inputs=["f", "product", "b"]),
+        y=out("f"),
+    )
+    assert_allclose(result["y"][0], np.linalg.solve(matrix, right), atol=1e-13)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_loop_that_is_undefined_at_0_is_searched_on_either_side(side):
+    result = run(f=fixed_point(f"y - log({side}*y - 5) + t"), y=out("f"))
+    assert_allclose(result["y"], side * (5 + np.exp(result.time)), rtol=1e-12)

@@ -2,12 +2,13 @@ import control
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import signal
+from scipy import linalg, signal
 
 import loopwright as lw
 import loopwright_blocks as blocks
 from building import EXACT, FIXED, diagram, out, refusal, run
 
+TIGHT = EXACT | {"solver": "dopri5"}
 MATRICES = [[-1, 2], [-3, -0.5]], [[1, 0], [1, 2]], [[1, 1], [0, 3]], [[0, 0.5], [0, 0]]
 
 
@@ -132,10 +133,19 @@ def test_a_discrete_pid_has_its_stated_transfer_function():
 @pytest.mark.parametrize(
     ("method", "integral"), [("none", 4), ("clamp", 1), ("back_calculation", 2 - np.exp(-3))]
 )
-def test_anti_windup_sets_what_is_left_in_the_integral(method, integral):
-    pid = blocks.PID(kp=1, ki=2, upper=2, anti_windup=method, tracking=0.5, inputs=["e"])
-    result = run(EXACT, e=blocks.Step(time=2, before=1, after=-3), pid=pid, y=out("pid"))
-    assert result["y"][[20, 40]] == pytest.approx([2, integral - 3], abs=1e-8)
+@pytest.mark.parametrize(("limit", "sign"), [("upper", 1), ("lower", -1)])
+def test_anti_windup_sets_what_is_left_in_the_integral(method, integral, limit, sign):
+    pid = blocks.PID(kp=1, ki=2, anti_windup=method, tracking=0.5, **{limit: 2 * sign})
+    error = blocks.Step(time=2, before=sign, after=-3 * sign)
+    result = run(TIGHT, e=error, pid=pid.replace(inputs=["e"]), y=out("pid"))
+    assert sign * result["y"][[20, 40]] == pytest.approx([2, integral - 3], abs=1e-8)
+
+
+@pytest.mark.parametrize(("limit", "sign"), [("upper", 1), ("lower", -1)])
+def test_a_clamped_pid_still_integrates_back_towards_its_range(limit, sign):
+    pid = blocks.PID(kp=1, ki=2, **{limit: -2 * sign})
+    result = step_response(pid, TIGHT, value=-sign)
+    assert_allclose(sign * result["y"], np.minimum(-1 - 2 * result.time, -2), atol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -186,3 +196,42 @@ def test_a_sample_delay_shifts_by_its_count(samples):
     late = blocks.SampleDelay(samples=samples, initial=-1, inputs=["k"])
     result = run({"stop": samples + 5}, k=blocks.Clock(period=1), late=late, y=out("late"))
     assert list(result["y"]) == [-1] * samples + list(range(6))
+
+
+def test_a_filtered_derivative_sees_a_jump_from_its_initial_input():
+    result = step_response(blocks.FilteredDerivative(tau=0.5, initial=3), TIGHT)
+    assert_allclose(result["y"], (1 - 3) / 0.5 * np.exp(-result.time / 0.5), atol=1e-8)
+
+
+def test_a_state_space_sets_out_from_its_initial_state():
+    a, b, c, _ = MATRICES
+    result = step_response(blocks.StateSpace(A=a, B=b, C=c, initial=[1, -2]), TIGHT, value=0)
+    expected = [c @ linalg.expm(np.multiply(a, t)) @ [1, -2] for t in result.time]
+    assert_allclose(result["y"], expected, atol=1e-8)
+
+
+def test_a_transfer_function_with_no_poles_is_a_gain():
+    result = step_response(blocks.TransferFunction(num=[3], den=[4]), FIXED, value=2)
+    assert_allclose(result["y"], 1.5)
+
+
+def test_a_delay_reads_between_heuns_steps_at_second_order():
+    result = run(
+        FIXED | {"solver": "heun"},
+        t=blocks.Clock(),
+        x=blocks.Integrator(inputs=["t"]),
+        late=blocks.Delay(delay=0.333, inputs=["x"]),
+        y=out("late"),
+    )
+    assert_allclose(result["y"], np.maximum(result.time - 0.333, 0) ** 2 / 2, atol=1e-13)
+
+
+@pytest.mark.parametrize("delays", [[20, 0.1], [0.1, 20]])
+def test_a_short_delay_does_not_make_a_long_one_forget(delays):
+    result = run(
+        {"stop": 30, "solver": "rk4", "step": 0.001, "record": 1},
+        t=blocks.Clock(),
+        late=blocks.Delay(delay=delays, inputs=["t"]),
+        y=out("late"),
+    )
+    assert_allclose(result["y"], np.maximum(result.time[:, None] - delays, 0), atol=1e-11)

@@ -9,6 +9,8 @@ import loopwright as lw
 import loopwright_blocks as blocks
 from building import EXACT, FIXED, out, outputs, run
 
+TIGHT = EXACT | {"solver": "dopri5"}
+
 
 def driven(block, formula, settings=EXACT):
     result = run(
@@ -26,6 +28,10 @@ def driven(block, formula, settings=EXACT):
         (blocks.MinMax(function="max"), [[1, 5], 3], [3, 5]),
         (blocks.MinMax(function="min"), [[4, 1, 5]], [1]),
         (blocks.Compare(operator="<=", threshold=2), [[1, 2, 3]], [1, 1, 0]),
+        (blocks.Compare(operator="<", threshold=2), [[1, 2, 3]], [1, 0, 0]),
+        (blocks.Compare(operator=">=", threshold=2), [[1, 2, 3]], [0, 1, 1]),
+        (blocks.Compare(operator=">", threshold=2), [[1, 2, 3]], [0, 0, 1]),
+        (blocks.Compare(operator="==", threshold=2), [[1, 2, 3]], [0, 1, 0]),
         (blocks.Compare(operator="!="), [[1, 2], 2], [1, 0]),
         (blocks.Logic(operator="nand"), [[0, 2, 2], [1, 0, -1]], [1, 1, 0]),
         (blocks.Logic(operator="xor"), [[1, 1, 1]], [1]),
@@ -41,6 +47,19 @@ def driven(block, formula, settings=EXACT):
             [-2 - 1 / math.e],
         ),
         (blocks.DeadZoneInverse(left=-1, right=2, right_slope=4), [[-3, 0, 8]], [-4, 0, 4]),
+        (blocks.DeadZoneInverse(left=-1, right=2, left_slope=3), [[-6, 0, 8]], [-3, 0, 10]),
+        (blocks.Quantiser(interval=0.5), [[-0.75, 0.25, 0.75, 1.25]], [-1, 0, 1, 1]),
+        (
+            blocks.StribeckFriction(coulomb=2, static=3, stribeck_speed=0.5),
+            [1],
+            [2 + math.exp(-4)],
+        ),
+        (
+            blocks.Lookup1D(points=[0, 1, 2], values=[5, 6, 7], interpolation="hold"),
+            [[0, 1, 2]],
+            [5, 6, 7],
+        ),
+        (blocks.Backlash(width=2, initial=3), [[0, 2.5, 9]], [1, 3, 8]),
     ],
 )
 def test_a_static_block_computes_its_equation(block, inputs, expected):
@@ -285,3 +304,73 @@ def test_back_calculation_is_stable_at_a_long_period():
 def test_a_block_that_remembers_gives_its_initial_output_before_its_first_tick(block):
     _, y = driven(block.replace(period=1, offset=0.5), "3", {"stop": 1, "record": 0.25})
     assert list(y) == [3] * 5
+
+
+def test_a_trigger_that_starts_high_is_no_rising_edge():
+    result = run(
+        FIXED,
+        one=blocks.Constant(value=1),
+        value=blocks.Constant(value=7),
+        x=blocks.ResetIntegrator(initial=2, inputs=["one", "one", "value"]),
+        y=out("x"),
+    )
+    assert_allclose(result["y"], 2 + result.time)
+
+
+def test_an_integrator_held_at_a_value_keeps_within_its_limits():
+    result = run(
+        FIXED,
+        one=blocks.Constant(value=1),
+        value=blocks.Ramp(slope=8, initial=-4),
+        x=blocks.ResetIntegrator(edge="level", lower=-1, upper=2, inputs=["one", "one", "value"]),
+        y=out("x"),
+    )
+    assert_allclose(result["y"], np.clip(8 * result.time - 4, -1, 2), atol=1e-14)
+
+
+def test_a_relay_switches_only_beyond_its_levels():
+    relay = blocks.Relay(on_above=1, off_below=-1, period=1)
+    _, y = driven(relay, "2 - abs(t - 2)", {"stop": 6, "record": 1})
+    assert list(y) == [0, 0, 1, 1, 1, 1, 0]
+
+
+def test_a_rate_limiter_is_outrun_on_the_way_down_at_its_falling_rate():
+    t, y = driven(blocks.RateLimiter(rising=5, falling=2.02), "-t^2", TIGHT)
+    assert_allclose(y, np.where(t < 1.01, -(t**2), 1.01**2 - 2.02 * t), atol=1e-12)
+
+
+def test_a_pulse_is_low_until_it_starts_however_many_cycles_that_takes():
+    pulse = blocks.Pulse(amplitude=1, cycle=2, width=1, start=5)
+    result = run({"stop": 8, "record": 1, "solver": "euler", "step": 1}, u=pulse, y=out("u"))
+    assert list(result["y"]) == [0, 0, 0, 0, 0, 1, 0, 1, 0]
+
+
+def test_a_chirp_has_its_amplitude():
+    chirp = blocks.Chirp(amplitude=3, omega_start=2, omega_end=4, duration=1)
+    result = run(FIXED, u=chirp, y=out("u"))
+    assert_allclose(result["y"], 3 * np.sin(2 * result.time + result.time**2), atol=1e-14)
+
+
+def test_super_twisting_pulls_by_the_root_of_s():
+    t, y = driven(blocks.SuperTwisting(k1=3, k2=5), "-4", FIXED)
+    assert_allclose(y, 3 * 2 + 5 * t)
+
+
+def test_the_differentiator_has_levants_gains():
+    block, bound = blocks.RobustDifferentiator(order=2, bound=8, period=1), 8
+    _, y = driven(block, "27", {"stop": 1, "record": 1})
+    # One Euler step of the recursive form, from a state of 0.
+    first = 2 * bound ** (1 / 3) * 27 ** (2 / 3)
+    assert_allclose(y[1], [first, 1.5 * math.sqrt(bound * first), 1.1 * bound])
+
+
+def test_a_rate_limiter_knows_the_rate_of_a_delayed_signal():
+    result = run(
+        TIGHT,
+        u=blocks.Expression(expression="t^2"),
+        late=blocks.Delay(delay=0.5, inputs=["u"]),
+        limited=blocks.RateLimiter(rising=2.02, falling=1, inputs=["late"]),
+        y=out("limited"),
+    )
+    t = np.maximum(result.time - 0.5, 0)
+    assert_allclose(result["y"], np.where(t < 1.01, t**2, 2.02 * t - 1.01**2), atol=1e-9)

@@ -26,6 +26,7 @@ def test_the_surface_has_all_its_roots_at_minus_lambda(order):
         (blocks.EquivalentControl(), [10, 1, 3, 2], [[3], [2]]),
         (blocks.EquivalentControl(), [10, 1, 3, [2, 4]], [[1.5], [4]]),
         (blocks.EquivalentControl(), [0, 1, 3, [2, 4]], [[-2], [2]]),
+        (blocks.EquivalentControl(), [4, 1, 3, [2, 4]], [[0], [2]]),
         (blocks.EquivalentControl(least_gain=0.5), [1, 0, 0, 0], [[2], [0.5]]),
         (
             blocks.RobustGain(eta=1, margin=1.5, model_error=3, dead_zone_bound=7),
@@ -166,3 +167,33 @@ def test_the_valves_flow_follows_the_root_of_the_pressure_drop(opening, supply):
 def test_the_models_gain_is_never_zero():
     _, gains = outputs(blocks.ElectroHydraulicModel(), [0, 0, 100])
     assert gains.min() > 0
+
+
+def test_a_gaussian_without_a_width_has_half_the_way_to_the_nearest_centre():
+    centres = np.array([-1, 0, 3])
+    x, _, basis = sweep(blocks.TSKEstimator(centres=centres, shape="gaussian"), 1)
+    bells = np.exp(-0.5 * ((x[:, None] - centres) / [0.5, 0.5, 1.5]) ** 2)
+    assert_allclose(basis, bells / bells.sum(axis=1, keepdims=True), atol=1e-14)
+
+
+def test_a_sine_reference_leads_by_its_phase():
+    result = run(r=blocks.SineReference(order=1, amplitude=2, omega=3, phase=0.5), y=out("r"))
+    angle = 3 * result.time + 0.5
+    assert_allclose(result["y"].T, [2 * np.sin(angle), 6 * np.cos(angle)], atol=1e-14)
+
+
+def test_a_reference_filter_starts_at_rest_at_its_initial_value():
+    (reference,) = outputs(blocks.ReferenceFilter(order=3, bandwidth=2, initial=5), 5)
+    assert list(reference) == [5, 0, 0, 0]
+
+
+def test_the_plant_gives_its_state_position_and_load_pressure():
+    plant = blocks.ElectroHydraulicPlant(initial=[0.1, 0.2, 0.3])
+    load = (75 * 0.1 + 100 * 0.2 + 250 * 0.3) / 3e-4
+    assert_allclose(np.concatenate(outputs(plant, 0)), [0.1, 0.2, 0.3, 0.1, load])
+
+
+def test_the_models_gain_is_lower_against_the_load_than_with_it():
+    _, gains = outputs(blocks.ElectroHydraulicModel(), [0, 0, 3])
+    drops = 7e6 + np.array([1, -1]) * 250 * 3 / 3e-4
+    assert_allclose(gains, 4 * 7e8 / (6e-5 * 250) * 3e-4 * 0.6 * 0.025 * np.sqrt(drops / 850))
