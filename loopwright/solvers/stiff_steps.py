@@ -145,9 +145,8 @@ class SwitchingStep(AutoStep, RadauStep):
             code.store(self.tolerance.error, math.inf)
             code.call(pair.attempt)
             code.store(memory.fault, memory.halted)
-            code.store(
-                passed, select((self.tolerance.error <= 1.0) & ~pair.held_back, passed + 1, 0)
-            )
+            is_right = (self.tolerance.error > 0.0) & (self.tolerance.error <= 1.0)
+            code.store(passed, select(is_right & ~pair.held_back, passed + 1, 0))
             # If implicit steps gain nothing on those that they replaced, it waits longer next time.
             gains = usual > self._left_at * 2.0
             code.store(self._left_at, select(gains, 0.0, self._left_at))

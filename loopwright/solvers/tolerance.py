@@ -25,7 +25,7 @@ _NOTHING = 1e-40
 """A state this far below the largest is not followed, as at the front of a spreading wave."""
 _COMING = 1e-3
 """The share that counts of the size that a state is only about to have."""
-_NUDGE, _NOISE_MARGIN = 1e-10, 16.0
+_NUDGE, _NOISE_MARGIN = 1e-10, 2000.0
 
 
 class Tolerance:
@@ -149,7 +149,7 @@ def write_noise(routines: Routines, routine: Function, results: Array, noise: Ar
         code.store(memory.fault, memory.halted)
     for k in code.loop(noise.size):
         found = code.let(abs(total[k]) * _NOISE_MARGIN)
-        code.store(noise[k], greatest(noise[k] * 0.5, select(found < math.inf, found, 0.0)))
+        code.store(noise[k], greatest(noise[k] * 0.7, select(found < math.inf, found, 0.0)))
     return code
 
 
