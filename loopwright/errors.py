@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -82,16 +83,16 @@ class ModelError(LoopwrightError):
 class RunError(LoopwrightError):
     """A run that failed, or a search by `trim` or `tune` that found nothing.
 
-    It takes the arguments of `LoopwrightError`, and has its `problems`. Only the error of a run has
-    these too.
+    It takes the arguments of `LoopwrightError`, and has its `problems`.
 
     Attributes:
-        time: When the run failed, in seconds.
-        result: The `Result` that the failed call had recorded.
+        time: When the run failed, in seconds. It is NaN if the error is not that of one run.
+        result: The `Result` that the failed call had recorded, or None if the error is not that of
+            one run.
     """
 
-    time: float
-    result: Result
+    time: float = math.nan
+    result: Result | Any = None  # Any, so that those who catch a run's error need no test for None.
 
 
 def refuse(problems: Iterable[Problem]) -> None:

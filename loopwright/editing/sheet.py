@@ -192,10 +192,7 @@ class Sheet:
         Raises:
             ModelError: There is no such block or input port.
         """
-        wires = self.inputs(name)
-        if port not in wires:
-            message = f"there is no input {quoted(port)}{suggestion(port, wires)}"
-            raise ModelError(message, file=self.owner.path, block=name, key="inputs")
+        wires = self._inputs_with(name, port)
         self._commit({**self.blocks, name: _wired(self[name], wires | {port: wire})})
         self.layout.set_route(name, port, None)
 
@@ -208,19 +205,19 @@ class Sheet:
             port: The input port of `target` that it leads to.
 
         Raises:
-            ModelError: A block is unknown, or the one to put in lacks an input or an output.
-            KeyError: `target` has no such port.
+            ModelError: A block or the port is unknown, or the block to put in lacks an input or an
+                output.
         """
         if not (self.inputs(name) and self.outputs(name)):
             raise ModelError("needs an input and an output to go into a wire", block=name)
-        self.connect(self.inputs(target)[port], name, next(iter(self.inputs(name))))
+        self.connect(self._inputs_with(target, port)[port], name, next(iter(self.inputs(name))))
         self.connect(name, target, port)
 
-    def remove(self, names: Iterable[str]) -> None:
+    def remove(self, names: str | Iterable[str]) -> None:
         """Take blocks away. The inputs that they fed are left open.
 
         Args:
-            names: A list of the blocks' names.
+            names: A block's name, or several.
 
         Raises:
             ModelError: A block is unknown. None is then removed.
@@ -249,24 +246,24 @@ class Sheet:
         self._commit(blocks, {old: new})
         self.layout.move_entries({old: new})
 
-    def group(self, names: Iterable[str], name: str) -> None:
+    def group(self, names: str | Iterable[str], name: str) -> None:
         """Move blocks into a new inline subsystem. No result changes.
 
         Args:
-            names: A list of the blocks' names. Inports and Outports among them stay where they are.
+            names: A block's name, or several. Inports and Outports among them stay where they are.
             name: The subsystem's name.
 
         Raises:
             ModelError: A block is unknown, all are ports, or the name is taken or not allowed.
         """
         self._require_new(name)
-        transfer.group(self, names, name)
+        transfer.group(self, self._existing(names), name)
 
-    def copy(self, names: Iterable[str]) -> Diagram:
+    def copy(self, names: str | Iterable[str]) -> Diagram:
         """Copy blocks, for `paste`. Wires from other blocks are left open.
 
         Args:
-            names: A list of the blocks' names.
+            names: A block's name, or several.
 
         Returns:
             A diagram of the blocks, with their layout and the parameters that they use.
@@ -291,8 +288,15 @@ class Sheet:
     def _path_of(self, name: str) -> str:
         return f"{self._inside}/{name}" if self._inside else name
 
-    def _existing(self, names: Iterable[str]) -> dict[str, Block]:
-        return {name: self[name] for name in names}
+    def _inputs_with(self, name: str, port: str) -> dict[str, str]:
+        wires = self.inputs(name)
+        if port not in wires:
+            message = f"there is no input {quoted(port)}{suggestion(port, wires)}"
+            raise ModelError(message, file=self.owner.path, block=name, key="inputs")
+        return wires
+
+    def _existing(self, names: str | Iterable[str]) -> dict[str, Block]:
+        return {name: self[name] for name in ([names] if isinstance(names, str) else names)}
 
     def _require_new(self, name: str) -> None:
         check_block_name(name)

@@ -145,12 +145,11 @@ class Diagram:
         """Make a copy. It is quick, because blocks never change and so are shared.
 
         Returns:
-            A diagram that later edits do not reach, but for those made in place to a table within
-            `layout`.
+            A diagram that later edits do not reach.
         """
         twin = copy.copy(self)
         twin.simulation, twin.blocks = copy.copy(self.simulation), dict(self.blocks)
-        twin.parameters, twin.layout = copy.deepcopy(self.parameters), dict(self.layout)
+        twin.parameters, twin.layout = copy.deepcopy(self.parameters), _copied(self.layout)
         twin.linked = {path: diagram.copy() for path, diagram in self.linked.items()}
         return twin
 
@@ -195,3 +194,10 @@ def _require_block(name: str, block: object) -> None:
 def require_names(what: str, values: object) -> None:
     """Refuse what is no mapping."""
     require_type(what, values, Mapping, "a dictionary by name")
+
+
+def _copied(value: Any) -> Any:
+    """Tables and lists anew. An editor copies at every edit, and `deepcopy` is much slower."""
+    if isinstance(value, dict):
+        return {key: _copied(each) for key, each in value.items()}
+    return [_copied(each) for each in value] if isinstance(value, list) else value

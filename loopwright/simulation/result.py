@@ -148,13 +148,16 @@ class Result(Mapping[str, NDArray[np.float64]]):
             write_mat(stream, {"time": self.time, **self})
 
     def plot(
-        self, path: str | os.PathLike[str] | None = None, *, signals: Sequence[str] | None = None
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        signals: str | Sequence[str] | None = None,
     ) -> Figure:
         """Draw one panel a signal, against time.
 
         Args:
             path: Where to save it, if anywhere. The suffix chooses the format: .png, .svg, .pdf.
-            signals: A list of the names to show, such as ``["y", "v[1]"]``. By default, all.
+            signals: The name or names to show, such as ``["y", "v[1]"]``. By default, all.
 
         Returns:
             The Matplotlib figure.
@@ -165,4 +168,5 @@ class Result(Mapping[str, NDArray[np.float64]]):
         """
         from loopwright.simulation.figures import draw
 
-        return save_figure(draw(self, list(self) if signals is None else signals), path)
+        names = [signals] if isinstance(signals, str) else signals
+        return save_figure(draw(self, list(self) if names is None else names), path)

@@ -82,3 +82,26 @@ def test_a_malformed_layout_reads_as_absent(model):
     layout = lw.Sheet(model).layout
     assert [layout.position("t"), layout.position("k"), layout.route("t", "u")] == [None] * 3
     assert layout.notes == []
+
+
+def test_a_lone_name_is_one_name(model):
+    sheet = lw.Sheet(model)
+    assert list(sheet.copy("box").blocks) == ["box"]
+    sheet.group("box", "outer")
+    assert "box" in sheet.enter("outer").blocks
+    sheet.remove("outer")
+    assert list(sheet.blocks) == ["t", "k", "first", "second"]
+
+
+def test_inserting_at_an_unknown_port_names_the_block_and_changes_nothing(model):
+    before = lw.dumps(model)
+    with pytest.raises(lw.ModelError, match=r"block 'box'.*no input 'c'"):
+        lw.Sheet(model).insert("k", "box", "c")
+    assert lw.dumps(model) == before
+
+
+def test_a_copy_has_a_layout_of_its_own(model):
+    model.layout = {"blocks": {"k": {"at": [1, 2]}}, "notes": [{"text": "old"}]}
+    twin = model.copy()
+    model.layout["blocks"]["k"]["at"][0], model.layout["notes"][0]["text"] = 9, "new"
+    assert twin.layout == {"blocks": {"k": {"at": [1, 2]}}, "notes": [{"text": "old"}]}
