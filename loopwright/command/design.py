@@ -46,7 +46,7 @@ def run_sweep(options: Namespace) -> None:
 
         if options.plot is None:
             raise ModelError("--kind chooses the figure of --plot; name a file for it")
-        grid = len(plan_runs(vary, options.runs).grid)
+        grid = len(plan_runs(vary, options.runs, explain=lambda _: None).grid)
         require_kind(
             options.kind, grid, len(vary) - grid, len(options.envelope), len(options.metric)
         )
@@ -66,6 +66,7 @@ def run_sweep(options: Namespace) -> None:
             resume=options.resume,
             progress=progress,
             cancel=cancel,
+            explain=_note,
         )
     if options.out == "-":
         sys.stdout.buffer.writelines(csv_lines(result))
@@ -104,6 +105,7 @@ def run_tuning(options: Namespace) -> None:
             scheduler=options.scheduler,
             progress=progress,
             cancel=cancel,
+            explain=_note,
         )
     print(tuning)
     if cancel.is_set():
@@ -120,6 +122,10 @@ def run_tuning(options: Namespace) -> None:
         if unwritten := ", ".join(name for name in changes if name not in bounds):
             note = f"the values were tuned with --set for {unwritten}, which the file does not get"
             print(f"warning: {note}", file=sys.stderr)
+
+
+def _note(line: str) -> None:
+    print(f"note: {line}", file=sys.stderr)
 
 
 def _write_target(options: Namespace, diagram: Diagram) -> Path | None:
@@ -169,7 +175,7 @@ def _show_sweep(result: Sweep) -> None:
 
 def _list_failures(result: Sweep) -> None:
     if result.failures:
-        print(f"note: {len(result.failures):,} of {len(result):,} runs failed", file=sys.stderr)
+        _note(f"{len(result.failures):,} of {len(result):,} runs failed")
     for row, reason in list(result.failures.items())[:_MOST_FAILURES_SHOWN]:
         values = ", ".join(f"{name} = {x:g}" for name, x in result.settings(row).items())
-        print(f"note: with {values}: {reason}", file=sys.stderr)
+        _note(f"with {values}: {reason}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -16,8 +16,11 @@ from loopwright.design.metrics import Numbers
 from loopwright.errors import ModelError, quoted
 from loopwright.expressions.settings import plain, value_of
 
-_FORMS = "LOW:HIGH:COUNT, log:LOW:HIGH:COUNT, A,B,C, uniform:LOW:HIGH or normal:MEAN:DEVIATION"
-_USUAL_RUNS = 100
+_FORMS = (
+    "LOW:HIGH:COUNT, step:START:STEP:STOP, log:LOW:HIGH:COUNT, A,B,C, uniform:LOW:HIGH or "
+    "normal:MEAN:DEVIATION"
+)
+_USUAL_RUNS, _MOST_SHOWN = 100, 8
 
 
 class Plan(NamedTuple):
@@ -32,13 +35,30 @@ class Plan(NamedTuple):
         return dict(zip(self.names, self.values[run].tolist(), strict=True))
 
 
+class _Axis(NamedTuple):
+    values: Any
+    """An array, or a distribution."""
+    hint: str = ""
+    """How to write what else the text may have meant."""
+    doubtful: bool = False
+    """Whether that other meaning is the likelier one."""
+
+
 def plan_runs(
-    vary: Mapping[str, Any], runs: int | None = None, seed: int = 0, latin: bool = False
+    vary: Mapping[str, Any],
+    runs: int | None = None,
+    seed: int = 0,
+    latin: bool = False,
+    explain: Callable[[str], object] | None = None,
 ) -> Plan:
-    """Every point of the grid gets the same `runs` samples, so that they can be compared."""
+    """Every point of the grid gets the same `runs` samples, so that they can be compared.
+
+    `explain` is told how each parameter's values were read. Without it, a doubt is a warning.
+    """
     if not (isinstance(vary, Mapping) and vary):
         raise ModelError("name a parameter to vary, with its values")
-    axes = {name: _axis(name, values) for name, values in vary.items()}
+    read = {name: _axis(name, values) for name, values in vary.items()}
+    axes = {name: axis.values for name, axis in read.items()}
     grid = {name: axis for name, axis in axes.items() if isinstance(axis, np.ndarray)}
     random = {name: axis for name, axis in axes.items() if name not in grid}
     if not random and (runs is not None or latin):
@@ -54,7 +74,23 @@ def plan_runs(
         values[..., place] = columns[name]
         if not np.isfinite(columns[name]).all():
             raise ModelError("its values are not all finite", key=name)
+    for name, axis in read.items():
+        if explain is not None:
+            explain(_in_words(name, vary[name], axis, columns[name].ravel()))
+        elif axis.doubtful:
+            warnings.warn(_in_words(name, vary[name], axis, axis.values), stacklevel=3)
     return Plan(tuple(axes), values.reshape(-1, len(axes)), grid)
+
+
+def _in_words(name: str, given: Any, axis: _Axis, values: Numbers) -> str:
+    if not isinstance(axis.values, np.ndarray):
+        listed = f"drawn at random, from {values.min():.6g} to {values.max():.6g}"
+    elif len(values) <= _MOST_SHOWN:
+        listed = ", ".join(f"{x:.10g}" for x in values)
+    else:
+        listed = ", ".join([*(f"{x:.10g}" for x in values[:3]), "...", f"{values[-1]:.10g}"])
+    lead = f"{name} = {given} gives" if isinstance(given, str) and ":" in given else f"{name} has"
+    return f"{lead} {len(values):,} value{'s' * (len(values) != 1)}: {listed}{axis.hint}"
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
@@ -90,11 +126,10 @@ def _shares(count: int, dimensions: int, seed: int, latin: bool) -> Numbers:
     return np.asarray(qmc.LatinHypercube(dimensions, rng=generator).random(count))
 
 
-def _axis(name: str, given: Any) -> Any:
-    """An array of values, or a distribution."""
+def _axis(name: str, given: Any) -> _Axis:
     try:
         if hasattr(given, "ppf"):
-            return given
+            return _Axis(given)
         if isinstance(given, str):
             return _parsed(given)
         with suppress(TypeError):
@@ -102,32 +137,66 @@ def _axis(name: str, given: Any) -> Any:
         values = plain(given)
         if not (isinstance(values, list) and values):
             raise ModelError(f"takes a list of numbers or a distribution, not {quoted(given)}")
-        return np.array([v if type(v) is float else float(number(v)) for v in values])
+        return _Axis(np.array([v if type(v) is float else float(number(v)) for v in values]))
     except ModelError as error:
         raise ModelError(error.problems[0].message, key=name) from None
 
 
-def _parsed(text: str) -> Any:
+def _parsed(text: str) -> _Axis:
     kind, *parts = (part.strip() for part in text.split(":"))
     if not parts:
         listed = kind if kind.startswith("[") else f"[{kind}]"
         values = value_of(listed, {})
         if isinstance(values, np.ndarray) and values.ndim == 1:
-            return values
+            return _Axis(values)
     elif kind.casefold() in ("uniform", "normal") and len(parts) == 2:
-        return _distribution(kind.casefold(), *(float(number(part)) for part in parts))
+        return _Axis(_distribution(kind.casefold(), *(float(number(part)) for part in parts)))
     elif kind.casefold() == "log" and len(parts) == 3:
         low, high = float(number(parts[0])), float(number(parts[1]))
         if min(low, high) <= 0 <= max(low, high):
             raise ModelError("a logarithmic range cannot reach 0")
-        return np.array([float(f"{x:.15g}") for x in np.geomspace(low, high, _count(parts[2]))])
+        spaced = np.geomspace(low, high, _count(parts[2]))
+        return _Axis(np.array([float(f"{x:.15g}") for x in spaced]))
+    elif kind.casefold() == "step" and len(parts) == 3:
+        return _Axis(_stepped(*map(number, parts)))
     elif len(parts) == 2 and (kind == "pi" or not kind.isalpha()):
-        first, last, count = number(kind), number(parts[0]), _count(parts[1])
-        if (count == 1) != (first == last) or last < first:
-            meaning = f"{count} from {float(first):g} to {float(last):g}"
-            warnings.warn(f"{quoted(text)} is LOW:HIGH:COUNT, so {meaning}", stacklevel=2)
-        return _evenly(first, last, count)
+        return _counted(kind, *parts)
     raise ModelError(f"cannot read {quoted(text)}; write {_FORMS}")
+
+
+def _counted(*texts: str) -> _Axis:
+    """LOW:HIGH:COUNT, which someone who knows MATLAB may have meant as start:step:stop."""
+    low, high, last = map(number, texts)
+    steps = (last - low) / high if high else Fraction(-1)
+    hint = f"; that is LOW:HIGH:COUNT, and for steps of {texts[1]} write step:{':'.join(texts)}"
+    try:
+        count = _count(texts[2])
+    except ModelError as error:
+        raise ModelError(error.problems[0].message + hint * (steps > 0)) from None
+    lands = steps.denominator == 1 and steps > 1
+    ragged = 10**6 % ((high - low) / max(count - 1, 1)).denominator != 0
+    # 0:1:COUNT is too usual a way to span a unit range to be doubted.
+    doubtful = (count == 1) != (low == high) or high < low or (lands and ragged and high != 1)
+    if not (steps > 0 and (lands or doubtful)):
+        hint = "; that is LOW:HIGH:COUNT" * doubtful
+    return _Axis(_evenly(low, high, count), hint, doubtful)
+
+
+def _stepped(start: Fraction, step: Fraction, stop: Fraction) -> Numbers:
+    """Each value is rounded once, so none drifts, and a stop that is hit is included."""
+    if not step:
+        raise ModelError("the step cannot be 0")
+    if (stop - start) * step < 0:
+        sign = "above" if stop > start else "below"
+        raise ModelError(
+            f"from {float(start):g} to {float(stop):g}, the step must be {sign} 0, not "
+            f"{float(step):g}; write step:START:STEP:STOP"
+        )
+    # A step such as pi/2 has been rounded, and may miss the stop by that much.
+    _require_room(count := math.floor((stop - start) / step * (1 + Fraction(1, 10**15))) + 1)
+    scale = math.lcm(start.denominator, step.denominator)
+    first, stride = int(start * scale), int(step * scale)
+    return np.fromiter(((first + k * stride) / scale for k in range(count)), float, count)
 
 
 def _count(text: str) -> int:

@@ -39,6 +39,7 @@ def sweep(
     resume: bool | None = None,
     progress: Callable[[int, int], None] | None = None,
     cancel: threading.Event | None = None,
+    explain: Callable[[str], object] | None = None,
 ) -> Sweep:
     """Run a diagram for every combination of the values in `vary`, and measure each run.
 
@@ -51,6 +52,7 @@ def sweep(
 
             - a list of numbers, or text such as ``"0.5,1,2"``;
             - ``"LOW:HIGH:COUNT"``, evenly spaced with both ends;
+            - ``"step:START:STEP:STOP"``, which includes the stop if a step lands on it;
             - ``"log:LOW:HIGH:COUNT"``, geometrically spaced with both ends;
             - ``"uniform:LOW:HIGH"``, ``"normal:MEAN:DEVIATION"`` or a SciPy distribution, which are
               random.
@@ -72,6 +74,8 @@ def sweep(
             sweep.
         progress: Called now and then with the number of runs done, and the number in all.
         cancel: An event that another thread sets to stop. The result then has the finished rows.
+        explain: Called before the runs with a line for each parameter, which gives its values as
+            they were read. It takes the place of the warning about a range that looks mistaken.
 
     Returns:
         A `Sweep` with one row a run. A run that fails raises nothing: it has NaN for its metrics,
@@ -90,10 +94,8 @@ def sweep(
         >>> rows.settings(rows["iae:angle_error"].argmax())
         {'position_gain': 4.0}
     """
-    plan, setup = (
-        plan_runs(vary, runs, seed, latin),
-        Setup.of(diagram, parameters, metrics, envelopes),
-    )
+    plan = plan_runs(vary, runs, seed, latin, explain)
+    setup = Setup.of(diagram, parameters, metrics, envelopes)
     if not (setup.metrics or setup.envelopes):
         raise ModelError("name a metric, such as rms:error", file=diagram.path)
     require_addresses(setup.flat, plan.names)

@@ -109,6 +109,7 @@ def tune(
     scheduler: Any = None,
     progress: Callable[[int, int], None] | None = None,
     cancel: threading.Event | None = None,
+    explain: Callable[[str], object] | None = None,
 ) -> Tuning:
     """Find the parameters that minimise a metric, by SciPy's differential evolution.
 
@@ -135,6 +136,7 @@ def tune(
         scheduler: A dask.distributed client, or its scheduler's address, to run there instead.
         progress: Called now and then with the number of runs done, and the most there can be.
         cancel: An event that another thread sets to stop. The result is then the best so far.
+        explain: As in `sweep`, for `plants` that are given like its `vary`.
 
     Returns:
         A `Tuning`. Limits that were missed raise nothing, so look at its `within_limits`.
@@ -159,7 +161,7 @@ def tune(
     setup = Setup.of(diagram, parameters, [minimise, *(rule.metric for rule in rules)])
     require_addresses(setup.flat, list(ranges))
     evaluator = Evaluator(setup)
-    plan = _plants(evaluator, plants, seed)
+    plan = _plants(evaluator, plants, seed, explain)
     require_addresses(setup.flat, [*ranges, *plan.names])
     with open_pool(evaluator, jobs, scheduler) as pool:
         search = _Search(evaluator, pool, ranges, rules, plan, progress, cancel)
@@ -361,11 +363,16 @@ def _ranges(bounds: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
 
 
 def _plants(
-    evaluator: Evaluator, plants: Sequence[Mapping[str, float]] | Mapping[str, Any], seed: int
+    evaluator: Evaluator,
+    plants: Sequence[Mapping[str, float]] | Mapping[str, Any],
+    seed: int,
+    explain: Callable[[str], object] | None,
 ) -> Plan:
     """A plant has the diagram's own value of any parameter that it does not name."""
     if isinstance(plants, Mapping):
-        return plan_runs(plants, seed=seed) if plants else Plan((), np.empty((1, 0)), {})
+        if plants:
+            return plan_runs(plants, seed=seed, explain=explain)
+        return Plan((), np.empty((1, 0)), {})
     names = tuple(dict.fromkeys(name for plant in plants for name in plant))
     require_addresses(evaluator.base.flat, names)
     own = {name: value_at(evaluator.base.flat, evaluator.base.bound, name) for name in names}

@@ -112,3 +112,13 @@ def test_sliding_prints_its_report_and_saves_its_figure(tmp_path, capsys):
     assert main(["sliding", "pendulum", "--stop", "3", "--plot", str(tmp_path / "s.svg")]) == 0
     assert "|e| ≤ 0.05: holds" in capsys.readouterr().out
     assert "Phase plane" in (tmp_path / "s.svg").read_text()
+
+
+def test_sweep_and_tune_show_the_values_as_they_were_read(lag, capsys):
+    assert main(["sweep", lag, "--vary", "a=0:2:10", "--metric", "final:y", "--out", "-"]) == 0
+    printed = capsys.readouterr()
+    assert len(printed.out.splitlines()) == 11
+    assert printed.err.count("write step:0:2:10") == 1
+    flags = ["--vary", "a=1:2", "--minimise", "final:y", "--generations", "1"]
+    assert main(["tune", lag, *flags, "--worst-of", "lag.initial=step:1:0.5:2"]) == 0
+    assert "gives 3 values: 1, 1.5, 2" in capsys.readouterr().err

@@ -262,3 +262,47 @@ def test_runs_of_other_lengths_fill_a_window_or_are_marked():
     assert_array_equal(sweep["final:y@:2"], [np.nan, 2, 2])
     assert "past the run's end, at 1 s" in sweep.failures[0]
     assert sweep.envelopes["y"].high.max() == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("step:0:2:10", [0, 2, 4, 6, 8, 10]),
+        ("step:0:0.1:0.3", [0, 0.1, 0.2, 0.3]),
+        ("step:0:0.4:1", [0, 0.4, 0.8]),
+        ("Step: 1 : -0.3 : 0.1", [1, 0.7, 0.4, 0.1]),
+        ("step:0:1/3:1", [0, 1 / 3, 2 / 3, 1]),
+        ("step:0:pi/2:pi", [0, math.pi / 2, math.pi]),
+        ("step:1e-20:1e-20:3e-20", [1e-20, 2e-20, 3e-20]),
+        ("step:2:-1:2", [2]),
+    ],
+)
+def test_a_range_with_a_step_is_exact(text, values):
+    assert lw.sweep(decay(), {"b": text}, "final:y")["b"].tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("step:0:0:1", "cannot be 0"),
+        ("step:0:-1:5", "must be above 0"),
+        ("step:5:1:0", "must be below 0"),
+        ("step:0:1", "step:START:STEP:STOP"),
+        ("step:0:1e-30:1", "too large"),
+        ("0:0.5:2.5", "whole number.*write step:0:0.5:2.5"),
+        ("10:-2:0", "write step:10:-2:0"),
+    ],
+)
+def test_a_bad_range_is_refused_with_the_way_to_write_it(text, message):
+    with pytest.raises(lw.ModelError, match=f"key 'b'.*{message}"):
+        lw.sweep(decay(), {"b": text}, "final:y")
+
+
+def test_a_sweep_tells_how_it_read_its_values():
+    lines = []
+    lw.sweep(decay(), {"a": "0:0.5:10", "b": "1,2"}, "final:y", explain=lines.append)
+    assert lines == [
+        "a = 0:0.5:10 gives 10 values: 0, 0.05555555556, 0.1111111111, ..., 0.5; that is "
+        "LOW:HIGH:COUNT, and for steps of 0.5 write step:0:0.5:10",
+        "b has 2 values: 1, 2",
+    ]

@@ -31,10 +31,15 @@ def lag(**settings):
     )
 
 
-@pytest.mark.parametrize("text", ["1:1:3", "1:0.5:3", "0:0.1:1"])
+@pytest.mark.parametrize("text", ["1:1:3", "1:0.5:3", "0:0.1:1", "0:2:10"])
 def test_a_range_that_looks_like_start_step_stop_gets_a_warning(text):
-    with pytest.warns(UserWarning, match="LOW:HIGH:COUNT"):
+    with pytest.warns(UserWarning, match=f"LOW:HIGH:COUNT.*write step:{text}"):
         lw.sweep(lag(), {"k": text}, "final:y")
+
+
+def test_a_plot_takes_a_lone_name_as_one_signal():
+    result = lw.Simulator(lag(), probes=["plant"]).run()
+    assert len(result.plot(signals="plant").axes) == 1
 
 
 def test_a_saturated_loop_is_not_called_stable():

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
+from PySide6.QtCore import Signal
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
 
@@ -69,6 +70,8 @@ class Entry(QWidget):
     `follow` gives the second cell's text when the first is picked, and `picked` is called then.
     """
 
+    _explained = Signal(str)
+
     def __init__(
         self,
         title: str,
@@ -96,6 +99,10 @@ class Entry(QWidget):
             head.addWidget(self.add_button)
         if help:
             whole.addWidget(plain_label(help, faint=True))
+        self.explanation = plain_label()
+        self.explanation.hide()
+        whole.addWidget(self.explanation)
+        self._explained.connect(self._show_explanation)
         self.value = []
 
     @property
@@ -137,6 +144,16 @@ class Entry(QWidget):
             return float(text)
         except ValueError:
             raise lw.ModelError(f"{self.title}: {text!r} is not a number") from None
+
+    def explainer(self) -> Callable[[str], None]:
+        """Clear the lines under the entry, and give a function by which any thread adds one."""
+        self.explanation.clear()
+        self.explanation.hide()
+        return self._explained.emit
+
+    def _show_explanation(self, line: str) -> None:
+        self.explanation.setText(f"{self.explanation.text()}\n{line}".strip())
+        self.explanation.show()
 
     def offer(self, choices: Choices) -> None:
         """Follow the diagram."""

@@ -28,7 +28,10 @@ from loopwright_gui.panels.parameters import slider_ranges
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_VALUES = "LOW:HIGH:COUNT, log:LOW:HIGH:COUNT, a list A,B,C, uniform:LOW:HIGH or normal:MEAN:SD."
+_VALUES = (
+    "LOW:HIGH:COUNT, step:START:STEP:STOP, log:LOW:HIGH:COUNT, a list A,B,C, uniform:LOW:HIGH or "
+    "normal:MEAN:SD."
+)
 _SAMPLING = ("independent", "Latin hypercube")
 _PLOTS = ("automatic", "curve", "heatmap", "histogram", "scatter", "envelope")
 
@@ -66,6 +69,7 @@ class SweepTool(Tool):
         entries = self.entries
         vary, metrics = entries["vary"].pairs(), list(map(metric_of, entries["metrics"].value))
         options: dict[str, Any] = {
+            "explain": entries["vary"].explainer(),
             "envelopes": [signal for (signal,) in entries["envelopes"].value],
             "seed": entries["seed"].whole() or 0,
             "scheduler": entries["scheduler"].text or None,
@@ -130,7 +134,7 @@ class TuneTool(Tool):
                 "At the worst of",
                 PARAMETER,
                 Column("values"),
-                help="Each metric counts at its worst over these plants.",
+                help="Each metric counts at its worst over these values, written as in Sweep.",
                 grows=True,
                 follow=_spread(3),
             ),
@@ -156,6 +160,7 @@ class TuneTool(Tool):
                 for row in entries["limits"].value
             ],
             "plants": entries["plants"].pairs(),
+            "explain": entries["plants"].explainer(),
             "seed": entries["seed"].whole() or 0,
             "scheduler": entries["scheduler"].text or None,
             **({} if generations is None else {"generations": generations}),
