@@ -113,7 +113,8 @@ def _sweeps(commands: Any) -> None:
     sweep.several(
         "--vary",
         "NAME=VALUES",
-        "LOW:HIGH:COUNT, log:LOW:HIGH:COUNT, A,B,C, uniform:LOW:HIGH or normal:MEAN:DEVIATION",
+        "LOW:HIGH:COUNT, step:START:STEP:STOP, log:LOW:HIGH:COUNT, A,B,C, uniform:LOW:HIGH or "
+        "normal:MEAN:DEVIATION",
         required=True,
     )
     sweep.several("--metric", "KIND:SIGNAL", _METRIC)
@@ -136,7 +137,9 @@ def _sweeps(commands: Any) -> None:
     tune.running().several("--vary", "NAME=LOW:HIGH", "a parameter and its bounds", required=True)
     tune.flag("--minimise --minimize", "KIND:SIGNAL", _METRIC, required=True)
     tune.several("--limit", "METRIC[<=N]", "METRIC<=N or METRIC>=N; alone, no more than it is now")
-    tune.several("--worst-of", "NAME=VALUES", "take each metric at its worst over these plants")
+    tune.several(
+        "--worst-of", "NAME=VALUES", "take each metric at its worst over these values, as in sweep"
+    )
     tune.flag("--generations", "N", "the most rounds of the search", type=int, default=40)
     tune.flag(
         "--write", "FILE", "save the values in the diagram, or in a copy", nargs="?", const=""
@@ -154,6 +157,9 @@ def _linear(commands: Any) -> None:
     linear.repeated("--output", "WIRE", "a wire to read; the Outports by default")
     linear.repeated("--open", "WIRE", "let no change pass along this wire")
     linear.flag("--loop", "WIRE", "give the loop gain at this wire, and its margins")
+    linear.flag(
+        "--pade", "N", "the order that stands for a dead time in the matrices", type=int, default=6
+    )
     linear.switch("--trim", "find an equilibrium first").point().plot()
     _Command(commands, "trim", "linear:run_trim", "find an equilibrium").running().point()
 

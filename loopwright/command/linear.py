@@ -27,6 +27,7 @@ def run_linearize(options: Namespace) -> None:
             opened=options.open,
             loop=options.loop,
             trim=targets or options.trim,
+            pade=options.pade,
             progress=progress,
             **_point_options(options),
         )

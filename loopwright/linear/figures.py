@@ -11,13 +11,17 @@ from matplotlib.figure import Figure
 
 from loopwright.design.metrics import Numbers
 from loopwright.errors import ModelError, quoted, suggestion
+from loopwright.linear.grids import POINTS_PER_TURN, refined
 from loopwright.linear.margins import Margins, frequencies
 from loopwright.linear.matrices import Complex
 from loopwright.linear.model import LinearModel
 from loopwright.simulation.figures import literal
 
-_MOSAICS = {"poles": "p", "bode": "g;f", "step": "s", None: "gp;fs"}
-_MOST_CURVES = 12
+_MOSAICS = {"poles": "p", "bode": "g;f", "nyquist": "n", "step": "s", None: "gp;fs"}
+_MOST_CURVES, _MOST_TURNS, _TURNS_SHOWN = 12, 500, 2
+_NYQUIST_REACH = 4
+_Curves = dict[str, tuple[Numbers, Complex]]
+"""Frequencies, and the gain at each, by label."""
 
 
 def draw_model(model: LinearModel, kind: str | None, margins: Margins | None) -> Figure:
@@ -25,7 +29,7 @@ def draw_model(model: LinearModel, kind: str | None, margins: Margins | None) ->
     if kind not in _MOSAICS:
         hint = suggestion(str(kind), filter(None, _MOSAICS))
         raise ModelError(f"there is no plot {quoted(kind)}{hint}")
-    if not model.D.size and kind in ("bode", "step"):
+    if not model.D.size and kind not in ("poles", None):
         raise ModelError("this plot needs a model with an input and an output")
     figure = Figure(figsize=(7.5, 5.5) if kind else (10.5, 7), layout="constrained")
     panels = figure.subplot_mosaic(_MOSAICS[kind] if model.D.size else "p")
@@ -36,7 +40,9 @@ def draw_model(model: LinearModel, kind: str | None, margins: Margins | None) ->
     if "p" in panels:
         _poles(panels["p"], model)
     if "g" in panels:
-        _bode(panels["g"], panels["f"], model, dict(zip(labels, pairs, strict=True)), margins)
+        _bode(panels["g"], panels["f"], model, _curves(model, labels, pairs, margins), margins)
+    if "n" in panels:
+        _nyquist(panels["n"], _curves(model, labels, pairs, margins), margins)
     if "s" in panels:
         time, response = model.step_response()
         style = "default" if model.period is None else "steps-post"
@@ -45,7 +51,7 @@ def draw_model(model: LinearModel, kind: str | None, margins: Margins | None) ->
         panels["s"].set(title="Step response", xlabel="time (s)", xmargin=0)
     for panel in panels.values():
         panel.grid(alpha=0.3)
-    if legend := panels.get("g") or panels.get("s"):
+    if legend := panels.get("g") or panels.get("n") or panels.get("s"):
         legend.legend(fontsize="small")
     return figure
 
@@ -59,34 +65,79 @@ def _poles(panel: Axes, model: LinearModel) -> None:
         panel.set_aspect("equal", adjustable="datalim")
     panel.plot(model.poles.real, model.poles.imag, "x", markersize=8, markeredgewidth=1.5)
     plane = "s" if model.period is None else "z"
-    panel.set(title="Poles", xlabel=f"Re {plane}", ylabel=f"Im {plane}")
+    title = f"Poles of the Padé approximation, of order {model.pade}" if model.delays else "Poles"
+    panel.set(title=title, xlabel=f"Re {plane}", ylabel=f"Im {plane}")
+
+
+def _crossovers(margins: Margins | None) -> list[float]:
+    marks = [margins.gain_frequency, margins.phase_frequency] if margins else []
+    return [w for w in marks if 0 < w < math.inf]
+
+
+@np.errstate(all="ignore")
+def _curves(
+    model: LinearModel, labels: list[str], pairs: list[tuple[int, ...]], margins: Margins | None
+) -> _Curves:
+    crossings = -np.array(_crossovers(margins), dtype=complex)
+    as_poles = np.exp(crossings * model.period) if model.period else crossings
+    omega = frequencies(model, 1.5, as_poles, *(model._zeros(*pair) for pair in pairs))
+    transfer, exact = model._transfer(), model._exact
+
+    def response(w: Numbers) -> Complex:
+        # Just right of the axis, the phase falls at an undamped pole and rises at an undamped zero.
+        return transfer(w * (1j + 1e-9))
+
+    def followed(i: int, j: int) -> tuple[Numbers, Complex]:
+        """A loop through a Delay has peaks and notches without end, which no poles list."""
+        w, logarithms = refined(lambda w: np.log(response(w)[:, i, j]), omega, 1e-10, 1.5 * gap)
+        return w, np.exp(logarithms)
+
+    if exact is None:
+        shared = response(omega)
+        found = [(omega, shared[:, i, j]) for i, j in pairs]
+    else:
+        gap, top = exact.turn / POINTS_PER_TURN, min(omega[-1], _MOST_TURNS * exact.turn)
+        omega = np.union1d(omega, np.arange(omega[0], top, gap))
+        found = [followed(*pair) for pair in pairs]
+    return {
+        label: (w[np.isfinite(values)], values[np.isfinite(values)])
+        for label, (w, values) in zip(labels, found, strict=True)
+    }
+
+
+def _nyquist(panel: Axes, curves: _Curves, margins: Margins | None) -> None:
+    """Negative frequencies are dashed. With margins, the view stays near −1."""
+    for label, (_, values) in curves.items():
+        (line,) = panel.plot(values.real, values.imag, label=label)
+        panel.plot(values.real, -values.imag, "--", color=line.get_color(), linewidth=0.8)
+    panel.plot(-1, 0, "+", color="C3", markersize=12)
+    panel.set(title="Nyquist plot", xlabel="real part", ylabel="imaginary part")
+    if margins is not None:
+        circle = np.exp(2j * np.pi * np.linspace(0, 1, 361))
+        panel.plot(circle.real, circle.imag, color="0.5", linewidth=0.8)
+        reach = max(_NYQUIST_REACH, 1.2 / margins.gain)
+        panel.set_xlim(*np.clip(panel.get_xlim(), -reach, reach))
+        panel.set_ylim(*np.clip(panel.get_ylim(), -reach, reach))
+        panel.set_aspect("equal")
 
 
 def _bode(
-    gain: Axes,
-    phase: Axes,
-    model: LinearModel,
-    curves: dict[str, tuple[int, ...]],
-    margins: Margins | None,
+    gain: Axes, phase: Axes, model: LinearModel, curves: _Curves, margins: Margins | None
 ) -> None:
-    marks = [margins.gain_frequency, margins.phase_frequency] if margins else []
-    crossings = -np.array([w for w in marks if 0 < w < math.inf], dtype=complex)
-    as_poles = np.exp(crossings * model.period) if model.period else crossings
-    omega = frequencies(model, 1.5, as_poles, *(model._zeros(*pair) for pair in curves.values()))
-    # Just right of the axis, the phase falls at an undamped pole and rises at an undamped zero.
-    response = model._transfer()(omega * (1j + 1e-9))
+    followed = math.inf if model._exact is None else _MOST_TURNS * model._exact.turn
     with np.errstate(all="ignore"):
-        for label, (i, j) in curves.items():
-            known = np.isfinite(response[:, i, j])
-            w, values = omega[known], response[known, i, j]
+        for label, (w, values) in curves.items():
             gain.semilogx(w, 20 * np.log10(np.abs(values)), label=label)
-            phase.semilogx(w, _phases(w, values))
+            phase.semilogx(w[w <= followed], _phases(w, values)[w <= followed])
+    if model.delays:
+        _show_first_turns(phase, max(_crossovers(margins), default=0))
     if margins is not None:
         gain.axhline(0, color="0.5", linewidth=0.8)
         low, high = phase.get_ylim()
         turns = np.arange(math.ceil((low + 180) / 360), math.floor((high + 180) / 360) + 1)
         for turn in turns[-_MOST_CURVES:]:
             phase.axhline(360 * turn - 180, color="0.5", linewidth=0.8)
+        marks = margins.gain_frequency, margins.phase_frequency
         texts = (
             f"gain margin {20 * math.log10(margins.gain):.3g} dB",
             f"phase margin {margins.phase:.3g}°",
@@ -105,6 +156,16 @@ def _bode(
     phase.sharex(gain)
     gain.set(title="Bode plot", ylabel="gain (dB)", xmargin=0)
     phase.set(xlabel="frequency (rad/s)", ylabel="phase (°)", xmargin=0)
+
+
+def _show_first_turns(panel: Axes, crossover: float) -> None:
+    """A dead time's phase falls without end, and would flatten the part that matters."""
+    curves = [xy for line in panel.lines if len(xy := np.asarray(line.get_xydata()))]
+    if curves:
+        floor = min(xy[xy[:, 0] <= max(crossover, xy[0, 0]), 1].min() - 180 for xy in curves)
+        floor = min(floor, min(xy[0, 1] for xy in curves) - 360 * _TURNS_SHOWN)
+        if floor > panel.get_ylim()[0]:
+            panel.set_ylim(floor, max(xy[:, 1].max() for xy in curves) + 30)
 
 
 def _phases(omega: Numbers, values: Complex) -> Numbers:

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from loopwright.compiler.pipeline import Analysed, build_system
 from loopwright.design.metrics import Numbers
-from loopwright.errors import ModelError, Problem, quoted
+from loopwright.design.plan import whole_number
+from loopwright.errors import ModelError, Problem, placed, quoted, refuse
 from loopwright.expressions.settings import Setting
 from loopwright.ir import ops
 from loopwright.ir.system import State
-from loopwright.linear.matrices import flow
+from loopwright.linear.dead_times import DelaySystem
 from loopwright.linear.model import LinearModel
-from loopwright.linear.paths import between, clock_of
+from loopwright.linear.pade import HIGHEST_ORDER, USUAL_ORDER, approximated, reach
+from loopwright.linear.paths import between, clock_of, dead_times, require_short
 from loopwright.linear.points import (
     analysed_of,
     describe,
@@ -36,16 +37,25 @@ from loopwright.linear.residuals import (
     unchecked,
     variable,
 )
+from loopwright.linear.sampling import circling, require_room, sampled
 from loopwright.linear.trimming import equilibrium
+from loopwright.linear.waiting import passing, waited_out
 from loopwright.linear.warnings import Warnings
 from loopwright.linear.wires import Scalar, scalars_of, with_taps
 from loopwright.model.diagram import Diagram
 from loopwright.model.structural import Inport, Outport, ports_of
 from loopwright.solvers.zero_crossings import ZeroCrossings
 
-_MOST_VARIABLES = 2000
 _AT_LIMIT = "has a state at its limit, which a small change can move one way at most"
 _BLOCKED = "no small change of an input reaches an output at this point"
+_SAMPLED = (
+    "the model is sampled every {:g} s, as its controller is: its inputs are held between sample "
+    "hits, and its outputs are read at them"
+)
+_CIRCLING = (
+    "lies in a loop of continuous blocks under a sampled one, which has no discrete model of "
+    "finite order; open one of the two loops, or make the sampled blocks continuous"
+)
 
 
 def linearize(
@@ -59,6 +69,7 @@ def linearize(
     trim: bool | Mapping[str, Any] = False,
     levels: Mapping[str, Any] | None = None,
     guess: Mapping[str, float] | None = None,
+    pade: int = USUAL_ORDER,
     parameters: Mapping[str, Setting] | None = None,
     progress: Callable[[float, float], None] | None = None,
 ) -> LinearModel:
@@ -79,6 +90,8 @@ def linearize(
         levels: A constant for each top-level Inport, by name. Those left out are 0, or free to meet
             targets.
         guess: States and free Inports, by name, for trimming to set out from.
+        pade: The order, from 1 to 40, of the Padé approximation that stands for each dead time in
+            a continuous model's matrices and poles. Responses and margins do not use it.
         parameters: Values in place of the diagram's own, by ``name`` or ``path.key``.
         progress: Called now and then on the way to `at`, with the time reached and that time.
 
@@ -88,8 +101,9 @@ def linearize(
 
     Raises:
         ModelError: The diagram has problems or an FMU, a wire is unknown, or arguments conflict; or
-            between the inputs and outputs lie several sample times, a Delay, a slope that is not
-            finite, or over 2,000 states and inputs.
+            between the inputs and outputs lie several sample times, a slope that is not finite,
+            over 2,000 states and inputs, or both a sampled block and a continuous loop through a
+            Delay.
         RunError: The run to `at` failed, or no equilibrium was found.
 
     Example:
@@ -110,6 +124,8 @@ def linearize(
         raise ModelError("a loop gain has its wire as input and output; name no others", file=file)
     if loop is not None and not (isinstance(loop, str) and loop):
         raise ModelError(f"a loop is broken at one wire, not at {quoted(loop)}", file=file)
+    if whole_number("pade", pade, 1) > HIGHEST_ORDER:
+        raise ModelError(f"pade must be at most {HIGHEST_ORDER}, not {pade}")
     trim = trim if isinstance(trim, Mapping) else bool(trim)
     if guess and trim is False:
         raise ModelError("a guess is where trimming sets out from; ask to trim as well", file=file)
@@ -131,12 +147,16 @@ def linearize(
         point = equilibrium(
             analysed, cuts, at, levels, {} if trim is True else trim, guess or {}, progress
         )
-    model = _Linearisation(analysed, point, into, out_of, cuts, every_state).model(loop is not None)
-    return replace(model, C=-model.C + 0.0, D=-model.D + 0.0) if loop else model
+    linearisation = _Linearisation(analysed, point, into, out_of, cuts, every_state)
+    try:
+        return linearisation.model(loop is not None, int(pade))
+    except ModelError as error:
+        refuse(placed(error, file=file))
+        raise
 
 
 class _Linearisation:
-    """The variables are the continuous states, the discrete ones, and then the inputs."""
+    """The variables are continuous states, discrete ones, what leaves Delays, and inputs."""
 
     def __init__(
         self,
@@ -166,6 +186,7 @@ class _Linearisation:
         ]
         self._path = self._find_path(every_state)
         self._clock = clock_of(system, self._path)
+        self._delays = dead_times(system, self._path)
 
     def _find_path(self, every_state: bool) -> set[int]:
         system = self._system
@@ -175,11 +196,13 @@ class _Linearisation:
         if every_state:
             flowing = [s.node for s in system.continuous if s.node in set(states)]
             wider = path | between(system, [*self._inputs, *flowing], [*self._outputs, *flowing])
+            # Under a clock, a Delay that is beside the path could only get the model refused.
+            harmless = clock is None or not dead_times(system, wider - path)
             with suppress(ModelError):
-                return wider if clock_of(system, wider) == clock else path
+                return wider if harmless and clock_of(system, wider) == clock else path
         return path
 
-    def model(self, is_loop: bool) -> LinearModel:
+    def model(self, is_loop: bool, order: int) -> LinearModel:
         system, graph, path = self._system, self._graph, self._path
         stepped, limiter = {state.node for state in system.discrete}, ZeroCrossings(system)
         states = [state for state in moving_states(system) if state.node in path]
@@ -194,41 +217,43 @@ class _Linearisation:
                 variables[oldest] = variable(graph, first)
                 changes += [*(variable(graph, first + k) for k in range(1, length)), line.value]
                 at += [self._point.values[ops.DELAY_LINE, line.key, age] for age in range(length)]
-                stem = f"{system.places[line.key.block].path}[{line.key.number}]".removesuffix(
-                    "[0]"
-                )
+                stem = f"{system.places[line.key.block].path}[{line.key.number}]"
+                stem = stem.removesuffix("[0]")
                 names += [f"{stem}(-{length - age})" for age in range(length)]
-        count = len(names)
-        variables |= {node: variable(graph, count + k) for k, node in enumerate(self._inputs)}
+        count, delays, lags = len(names), self._delays, self._lags()
+        inner, given = count + len(delays), [*delays, *self._inputs]
+        variables |= {node: variable(graph, count + k) for k, node in enumerate(given)}
+        at += [self._point.values.get(key_of(system, node), 0.0) for node in delays]
         at += [self._levels.get(node, 0.0) for node in self._inputs]
-        if len(at) > _MOST_VARIABLES:
-            message = (
-                f"a linear model has up to {_MOST_VARIABLES:,} states and inputs, not {len(at):,}"
-            )
-            raise ModelError(message, file=self._analysed.flat.file)
+        require_room(len(at))
 
-        fixed = self._fixed([*changes, *self._outputs]) | variables
-        new = dict(fixed)
-        roots = unchecked(graph, [*changes, *self._outputs], new, held=False)
-        between_ticks = unchecked(
-            graph, [*changes[:flowing], *self._outputs], dict(fixed), held=True
+        read = [*(each.value for each in delays.values()), *self._outputs]
+        matrix, free, notes = self._slopes(
+            [*changes, *read], [*changes[:flowing], *read], variables, np.array(at)
         )
-        warnings = Warnings(self._analysed, system, path, new, len(at))
-        evaluate = Residuals(
-            self._analysed, system, self._point, len(at), warnings.roots, [*roots, *between_ticks]
-        )
-        notes = list(warnings.notes(lambda x: evaluate(x)[0], np.array(at)))
-        matrix, free = np.split(evaluate(np.array(at))[1] + 0.0, [len(roots)])
-        if not np.isfinite(matrix).all():
-            raise ModelError("a slope is not finite at this point", file=self._analysed.flat.file)
-        if self._clock is not None and flowing:
-            if is_loop:
-                self._require_breakable(free[:flowing, count:], free[flowing:, :flowing])
-            _sample(matrix, free[:flowing, :flowing], float(self._clock.period))
         notes += self._at_limits(states[:flowing], at[:flowing])
-        if not (notes or _passes(matrix, count) or self._path.isdisjoint(self._inputs)):
-            notes.append(Problem(_BLOCKED, self._analysed.flat.file))
-        return LinearModel(
+        if not (notes or _passes(matrix, inner) or self._path.isdisjoint(self._inputs)):
+            notes.append(self._remark(_BLOCKED))
+        if is_loop:
+            matrix[inner:] = -matrix[inner:] + 0.0
+        exact, period = None, None if self._clock is None else float(self._clock.period)
+        if period is not None and (flowing or delays):
+            moving = np.r_[:flowing, count:inner]
+            if is_loop:
+                self._require_breakable(free[: len(moving), inner:], free[len(moving) :, moving])
+            free = free[: len(moving), moving]
+            self._require_sampleable(circling(free)[flowing:], np.array([*lags.values()]) / period)
+            matrix, added = sampled(matrix, free, [*names, *lags], [*lags.values()], period)
+            names += added
+            notes.append(self._remark(_SAMPLED.format(period)))
+        elif delays:
+            require_room(len(at) + (order - 1) * len(delays))
+            exact = DelaySystem(matrix, count, np.array([*lags.values()]))
+            matrix, order = self._approximated(exact, order)
+            names += [f"{name}(pade {k + 1})" for name in lags for k in range(order)]
+            notes.append(self._pade_note(lags, order))
+        count = len(names)
+        model = LinearModel(
             A=matrix[:count, :count],
             B=matrix[:count, count:],
             C=matrix[count:, :count],
@@ -236,10 +261,78 @@ class _Linearisation:
             states=tuple(names),
             inputs=self._names[0],
             outputs=self._names[1],
-            period=None if self._clock is None else float(self._clock.period),
+            period=period,
             point=self._described,
-            notes=tuple(dict.fromkeys([*notes, *self._remarks(flowing)])),
+            notes=tuple(dict.fromkeys([*notes, *self._remarks()])),
         )
+        if exact is not None:
+            vars(model).update(delays=lags, pade=order, _exact=exact)
+        return model
+
+    def _slopes(
+        self, at_hits: list[int], between_hits: list[int], variables: dict[int, int], at: Numbers
+    ) -> tuple[Numbers, Numbers, list[Problem]]:
+        """The Jacobians of some nodes at a sample hit and of others between hits, and warnings."""
+        system, graph = self._system, self._graph
+        for node in self._path.intersection(graph.cone(at_hits)):
+            op, _, payload = graph.nodes[node]
+            if op is ops.DELAYED and payload.order:
+                path, file = system.places[payload.block]
+                message = "its output's rate of change is used; take the rate before the Delay"
+                raise ModelError(message, file=file, block=path)
+        standing = self._standing([*at_hits, *self._delays])
+        fixed = standing | variables
+        if self._point.at_rest:
+            fixed |= waited_out(system, fixed)
+        else:
+            fixed |= passing(self._analysed, system, standing, variables)
+        new = dict(fixed)
+        roots = unchecked(graph, at_hits, new, held=False)
+        more = unchecked(graph, between_hits, dict(fixed), held=True) if self._clock else []
+        warnings = Warnings(self._analysed, system, self._path, new, len(at))
+        evaluate = Residuals(
+            self._analysed, system, self._point, len(at), warnings.roots, [*roots, *more]
+        )
+        whole, notes = warnings.examine(evaluate, at)
+        matrix, free = np.split(whole + 0.0, [len(roots)])
+        if not np.isfinite(matrix).all():
+            raise ModelError("a slope is not finite at this point")
+        return matrix, free, notes
+
+    def _lags(self) -> dict[str, float]:
+        """Each dead time on the path, by its block's path, with an index if that has several."""
+        delays, places = self._delays.values(), self._system.places
+        values = self._graph.evaluate([d.lag for d in delays], self._analysed.bound.parameters)
+        several = {each.key.block for each in self._system.delayed if each.key.number}
+        return {
+            places[d.key.block].path + f"[{d.key.number}]" * (d.key.block in several): values[d.lag]
+            for d in delays
+        }
+
+    def _approximated(self, exact: DelaySystem, wish: int) -> tuple[Numbers, int]:
+        """Odd and even orders have opposite feedthroughs, so one may work if the other fails."""
+        for order in (wish, wish + 1):
+            if (matrix := approximated(exact, order)) is not None:
+                return matrix, order
+        path, file = self._system.places[next(iter(self._delays.values())).key.block]
+        message = "with Padé approximations, the loops through the Delays have no solution"
+        raise ModelError(message, file=file, block=path)
+
+    def _pade_note(self, lags: dict[str, float], order: int) -> Problem:
+        several = len(lags) > 1
+        what = f"the {len(lags)} dead times" if several else f"the dead time of {quoted(*lags)}"
+        return self._remark(
+            f"frequency responses, step responses and margins take {what} exactly; the matrices "
+            f"and poles have a Padé approximation of order {order}, whose phase is within 1° up to "
+            f"{reach(order) / max(lags.values()):.2g} rad/s"
+        )
+
+    def _require_sampleable(self, in_loops: Iterable[bool], samples: Numbers) -> None:
+        for delay, in_loop, length in zip(self._delays.values(), in_loops, samples, strict=True):
+            require_short(self._system, delay.key.block, length)
+            if in_loop:
+                path, file = self._system.places[delay.key.block]
+                raise ModelError(_CIRCLING, file=file, block=path)
 
     def _require_breakable(self, driven: Numbers, moved: Numbers) -> None:
         """A sampled model would hold the wire, and so be that of another loop."""
@@ -258,8 +351,8 @@ class _Linearisation:
         )
         return [Problem(_AT_LIMIT, file, path) for path, file in places]
 
-    def _fixed(self, roots: list[int]) -> dict[int, int]:
-        """What lies off the path keeps its value at the point."""
+    def _standing(self, roots: list[int]) -> dict[int, int]:
+        """The value at the point of each leaf, and of each sampled block that is off the path."""
         graph, known = self._graph, self._point.values
         values = {graph.node(ops.TIME): self._point.time}
         for node in graph.cone(roots):
@@ -273,13 +366,11 @@ class _Linearisation:
         values |= {n: known[key] for key, n in held if n not in self._path and key in known}
         return frozen(graph, values | self._levels)
 
-    def _remarks(self, flowing: int) -> list[Problem]:
-        file, remarks = self._analysed.flat.file, []
-        if self._clock is not None and flowing:
-            remarks.append(
-                f"the model is sampled every {float(self._clock.period):g} s, as its controller "
-                "is: its inputs are held between ticks, and its outputs are read at them"
-            )
+    def _remark(self, message: str) -> Problem:
+        return Problem(message, self._analysed.flat.file)
+
+    def _remarks(self) -> list[Problem]:
+        remarks = []
         for nodes, what, port in (
             (self._inputs, "input", Inport),
             (self._outputs, "output", Outport),
@@ -288,7 +379,7 @@ class _Linearisation:
                 remarks.append(f"the model has no {what}; add an {port.__name__}, or name a wire")
         if self._inputs and self._outputs and self._path.isdisjoint(self._inputs):
             remarks.append("no input reaches an output")
-        return [Problem(remark, file) for remark in remarks]
+        return list(map(self._remark, remarks))
 
 
 def _passes(matrix: Numbers, count: int) -> bool:
@@ -297,15 +388,3 @@ def _passes(matrix: Numbers, count: int) -> bool:
     while (fresh := linked[:count, reached].any(axis=1) & ~reached[:count]).any():
         reached[:count] |= fresh
     return len(matrix) == count or bool(linked[count:, reached].any())
-
-
-def _sample(matrix: Numbers, free: Numbers, period: float) -> None:
-    """Turn the rows of derivatives into those of the states one tick later.
-
-    With F the slopes between ticks, what the sampled blocks hold adds (∫₀ᵀ exp(F·s) ds)·dx/dt.
-    """
-    count = len(free)
-    onward, integral = flow(free, period)
-    matrix[:count, :count] -= free
-    matrix[:count] = integral @ matrix[:count]
-    matrix[:count, :count] += onward

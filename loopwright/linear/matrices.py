@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from loopwright.design.metrics import Numbers
 
-Complex = NDArray[np.complex128]
+Complex = NDArray[np.complexfloating[Any, Any]]
 _FEWEST_SPARSE, _DENSEST_SPARSE = 60, 0.1
+_BATCH = 2**20
 
 
 def balanced(matrix: Numbers) -> tuple[Numbers, Numbers]:
@@ -34,26 +37,43 @@ def flow(rates: Numbers, time: float) -> tuple[Numbers, Numbers]:
     return whole[:count, :count] * back, whole[:count, count:] * back * time
 
 
-def resolvent(matrix: Numbers, right: Numbers) -> Callable[[complex], Complex]:
-    """The function s → (s·I − M)⁻¹·right, which is NaN at an eigenvalue."""
+def in_batches(function: Callable[[Complex], Complex], rows: Complex, size: int) -> Complex:
+    """A function of many rows, which needs `size` numbers of memory for each."""
+    batches = np.array_split(rows, 1 + min(len(rows), len(rows) * size // _BATCH))
+    return np.concatenate([function(batch) for batch in batches])
+
+
+def resolvent(system: Numbers, count: int) -> Callable[[Complex], Complex]:
+    """The function S → C·(S − A)⁻¹·B + D of [[A, B], [C, D]], which is NaN at a pole.
+
+    It takes the diagonals of many S as rows. A row of one number s stands for s·I.
+    """
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    (even, scales), count = balanced(matrix), len(matrix)
-    scaled = right / scales[:, np.newaxis] + 0j
+    even, scales = balanced(system[:count, :count])
+    right = system[:count, count:] / scales[:, np.newaxis] + 0j
+    left, direct = system[count:, :count] * scales, system[count:, count:]
     thin = count >= _FEWEST_SPARSE and np.count_nonzero(even) <= _DENSEST_SPARSE * even.size
-    identity = sparse.identity(count, format="csc") if thin else np.eye(count)
     stored = sparse.csc_matrix(even) if thin else even
 
-    def at(s: complex) -> Complex:
-        shifted = s * identity - stored
+    def singly(diagonal: Complex) -> Complex:
         try:
-            solved = splu(shifted).solve(scaled) if thin else np.linalg.solve(shifted, scaled)
+            if thin:
+                return np.asarray(splu(sparse.diags(diagonal, format="csc") - stored).solve(right))
+            return np.linalg.solve(np.diag(diagonal) - even, right)
         except (np.linalg.LinAlgError, RuntimeError):
-            return np.full_like(scaled, math.nan)
-        return np.asarray(solved * scales[:, np.newaxis])
+            return np.full_like(right, math.nan)
 
-    return at
+    def together(diagonals: Complex) -> Complex:
+        diagonals = np.broadcast_to(diagonals, (len(diagonals), count))
+        if not (thin and len(diagonals)):
+            with suppress(np.linalg.LinAlgError):
+                shifted = diagonals[:, np.newaxis] * np.eye(count) - even
+                return np.asarray(left @ np.linalg.solve(shifted, right[np.newaxis]) + direct)
+        return np.array([left @ singly(diagonal) + direct for diagonal in diagonals])
+
+    return lambda diagonals: in_batches(together, diagonals, system.size)
 
 
 def zeros_of(a: Numbers, b: Numbers, c: Numbers, d: Numbers) -> Complex:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from loopwright.errors import ModelError
 from loopwright.ir import ops
-from loopwright.ir.system import Clock, System
+from loopwright.ir.system import Clock, Delayed, System
 from loopwright.linear.points import moving_states
 
 _LONGEST_LINE = 500
@@ -42,22 +42,15 @@ def between(system: System, sources: Iterable[int], sinks: Iterable[int]) -> set
 
 
 def clock_of(system: System, path: set[int]) -> Clock | None:
-    """The one clock on a path, if any. It refuses a path with no linear model of finite order."""
+    """The one clock on a path, if any. It refuses several, and a delay line that is too long."""
     clocks: dict[Clock, int] = {}
     lengths = {line.key: line.line_length for line in system.lines}
     for node in sorted(path):
         op, _, payload = system.graph.nodes[node]
         if op is ops.HOLD:
             clocks.setdefault(system.clocks[payload], payload)
-        elif op is ops.DELAYED or (op is ops.DELAY_LINE and lengths[payload] > _LONGEST_LINE):
-            block, file = system.places[payload.block]
-            reason = (
-                "a dead time has no linear model of finite order; put a Padé approximation in its "
-                "place as a TransferFunction, or use a SampleDelay"
-                if op is ops.DELAYED
-                else f"a linear model holds delays of up to {_LONGEST_LINE} samples"
-            )
-            raise ModelError(reason, file=file, block=block)
+        elif op is ops.DELAY_LINE:
+            require_short(system, payload.block, lengths[payload])
     if len(clocks) > 1:
         rates = ", and ".join(
             f"'{system.places[b].path}' has {clock}" for clock, b in clocks.items()
@@ -66,3 +59,18 @@ def clock_of(system: System, path: set[int]) -> Clock | None:
         message = f"a multirate diagram cannot be linearised: {rates}. Choose wires within one rate"
         raise ModelError(message, file=file, block=block, key="period")
     return next(iter(clocks), None)
+
+
+def require_short(system: System, block: int, samples: float) -> None:
+    """Refuse a delay that would take too many states."""
+    if samples > _LONGEST_LINE * (1 + 1e-12):
+        path, file = system.places[block]
+        message = f"a linear model holds delays of up to {_LONGEST_LINE} samples, not {samples:g}"
+        raise ModelError(message, file=file, block=path)
+
+
+def dead_times(system: System, path: set[int]) -> dict[int, Delayed]:
+    """The continuous delays on a path, by the node of what leaves each."""
+    graph = system.graph
+    leaving = (graph.node(ops.DELAYED, (d.lag,), ops.Past(*d.key)) for d in system.delayed)
+    return {node: each for node, each in zip(leaving, system.delayed, strict=True) if node in path}

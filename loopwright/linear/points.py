@@ -21,6 +21,7 @@ from loopwright.expressions.settings import Setting, plain, seconds
 from loopwright.ir import ops
 from loopwright.ir.system import Port, State, System
 from loopwright.linear.residuals import Point, key_of, state_names
+from loopwright.linear.waiting import timers
 from loopwright.linear.wires import Scalar
 from loopwright.model.diagram import Diagram
 from loopwright.simulation.build import Build, channels_of
@@ -61,12 +62,13 @@ def analysed_of(diagram: Diagram, parameters: Mapping[str, Setting] | None) -> A
 
 
 def moving_states(system: System) -> list[State]:
-    """The states that follow an equation: not a relay's memory, or a delay line's cursor."""
-    graph = system.graph
-    return [
+    """The states that follow an equation: not a relay's memory, a line's cursor or a timer."""
+    graph, timing = system.graph, set(timers(system))
+    states = [
         *(state for state in system.continuous if graph.number(state.change) != 0),
         *(state for state in system.discrete if graph.nodes[state.node].payload.number >= 0),
     ]
+    return [state for state in states if state not in timing]
 
 
 def state_limits(analysed: Analysed, states: list[State], count: int) -> Numbers:

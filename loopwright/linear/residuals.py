@@ -28,6 +28,8 @@ class Point(NamedTuple):
 
     time: float
     values: dict[Hashable, float]
+    at_rest: bool = False
+    """Whether it is an equilibrium, and not an instant of a run."""
 
 
 def key_of(system: System, node: int) -> Hashable:

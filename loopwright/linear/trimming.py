@@ -23,6 +23,7 @@ from loopwright.linear.points import (
     watched,
 )
 from loopwright.linear.residuals import Point, Residuals, frozen, key_of, unchecked, variable
+from loopwright.linear.waiting import waited_out
 from loopwright.linear.wires import Scalar, scalars_of
 from loopwright.model.diagram import Diagram
 
@@ -114,6 +115,7 @@ def equilibrium(
     new = frozen(graph, {node: start.values[key] for node, key in leaves.items()})
     new |= frozen(graph, {graph.node(ops.TIME): start.time})
     new |= {node: variable(graph, k) for k, node in enumerate(unknowns)}
+    new |= waited_out(system, new)
     roots = unchecked(graph, [*residuals, *nodes.values()], new, held=False)
     evaluate = Residuals(analysed, system, start, len(unknowns), roots, roots[: len(residuals)])
 
@@ -144,7 +146,7 @@ def equilibrium(
     for line in system.lines:
         level = values.get((ops.DELAY_LINE, line.key), 0.0)
         values |= {(ops.DELAY_LINE, line.key, age): level for age in range(line.line_length)}
-    return Point(start.time, values)
+    return Point(start.time, values, at_rest=True)
 
 
 def _is_leaf(op: ops.Op[Any], key: Any) -> bool:

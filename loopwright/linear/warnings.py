@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import Any
 
@@ -15,7 +15,8 @@ from loopwright.errors import ModelError, Problem
 from loopwright.ir import ops
 from loopwright.ir.derivatives import gradients
 from loopwright.ir.system import System
-from loopwright.linear.residuals import variable
+from loopwright.linear.residuals import Residuals, variable
+from loopwright.linear.waiting import timers
 
 _FLAT = (
     "passes no small change at this point, as inside a dead-zone or in saturation, so the model "
@@ -24,6 +25,8 @@ _FLAT = (
 _CORNER = "is at a corner or jump of its curve, where it has no one slope"
 _OPAQUE = "is opaque, so its slopes are central differences and not exact"
 _MEMORY = "has a memory that changes only at events; the model holds it fixed"
+_SHARES = (0, 1e-6, -1e-6, 1e-9, -1e-9)
+"""Where the slopes are read: at the point, and on each side of it, far and near."""
 
 
 class Warnings:
@@ -52,21 +55,31 @@ class Warnings:
         values = [new[node] for node in self._place]
         slopes = [each.get(0, graph.constant(0)) for each in gradients(graph, values, seeds)]
         self.roots = [*values, *slopes]
-        """The nodes that `notes` needs the values of."""
+        """The nodes that `examine` needs the values of."""
 
-    def notes(self, evaluate: Callable[[Numbers], Numbers], at: Numbers) -> Iterator[Problem]:
-        """What the user should know. It refuses a point at which a slope is not finite."""
-        graph, here = self._system.graph, evaluate(at).reshape(2, -1)
+    @np.errstate(all="ignore")
+    def examine(self, evaluate: Residuals, at: Numbers) -> tuple[Numbers, list[Problem]]:
+        """The Jacobian, and what the user should know. It refuses a slope that is not finite."""
+        step = self._direction * np.maximum(np.abs(at), 1e-3)
+        values, matrices = zip(*(evaluate(at + share * step) for share in _SHARES), strict=True)
+        readings = np.reshape(values, (len(_SHARES), 2, -1))
+        readings[0, 1] = _mended(*readings[:, 1])
+        return _mended(*matrices), list(self._notes(readings))
+
+    def _notes(self, readings: Numbers) -> Iterator[Problem]:
+        graph, here = self._system.graph, readings[0]
         for node, place in self._place.items():
             if not np.isfinite(here[:, place]).all():
                 path, file = self._system.places[graph.owners[node]]
                 raise ModelError("has no finite slope at this point", file=file, block=path)
-        slopes, broken = here[1], self._broken(evaluate, at, here)
+        slopes, broken = here[1], _broken(readings)
         used: dict[int, set[ops.Op[Any]]] = {}
         for node in self._path:
             used.setdefault(graph.owners[node], set()).add(graph.nodes[node].op)
         events = {s.node for s in self._system.continuous if graph.number(s.change) == 0}
         remembering = {graph.nodes[node].payload.block for node in events & self._path}
+        # A rate limit's memory acts only while the limit is in force.
+        remembering -= {graph.nodes[timer.node].payload.block for timer in timers(self._system)}
         for block, results in self._results.items():
             inputs = [self._place[node] for node in self._inputs[block]]
             ports = [[self._place[node] for node in vector] for vector in results]
@@ -86,15 +99,19 @@ class Warnings:
             path, file = self._system.places[block]
             yield from [Problem(text, file, path) for text, met in findings.items() if met][:1]
 
-    @np.errstate(all="ignore")
-    def _broken(
-        self, evaluate: Callable[[Numbers], Numbers], at: Numbers, here: Numbers
-    ) -> np.ndarray:
-        """Across a smooth point, values and slopes differ less as the two sides come nearer."""
-        spreads = []
-        for share in (1e-6, 1e-9):
-            step = self._direction * np.maximum(np.abs(at), 1e-3) * share
-            sides = [evaluate(at + way * step).reshape(2, -1) for way in (1, -1)]
-            spreads.append(np.ptp([*sides, here], axis=0))
-        far, near = spreads
-        return np.asarray(((near > far / 2) & (near > 1e-7 * np.abs(here))).any(axis=0))
+
+def _broken(readings: Numbers) -> np.ndarray:
+    """Across a smooth point, values and slopes differ less as the two sides come nearer."""
+    far, near = np.ptp(readings[[0, 1, 2]], axis=0), np.ptp(readings[[0, 3, 4]], axis=0)
+    return np.asarray(((near > far / 2) & (near > 1e-7 * np.abs(readings[0]))).any(axis=0))
+
+
+def _mended(here: Numbers, far: Numbers, _: Numbers, above: Numbers, below: Numbers) -> Numbers:
+    """Slopes, with that of both sides where a tie has picked a piece of no width.
+
+    A dead-zone from 0 to 0 is a straight line, though at 0 it is inside its zone.
+    """
+    sides = (above + below) / 2
+    apart = np.abs(sides - here)
+    tied = (apart > np.abs(far - here) / 2) & (np.abs(above - below) < 1e-3 * apart)
+    return np.where(tied & (apart > 1e-7 * np.abs(sides)), sides, here)

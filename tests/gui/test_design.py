@@ -133,3 +133,23 @@ def test_a_form_is_remembered_for_its_file_and_outcomes_go_with_the_diagram(user
     assert (tool.done, tool.entries["metrics"].value[0]) == (None, ["rms", "error", ""])
     user.start(tmp_path / "loop.toml")
     assert tool.entries["metrics"].value == [["max", "law", "0:1"]]
+
+
+def test_a_sweep_shows_its_values_as_they_were_read(user):
+    tool = tool_of(user.start(loop()), "Sweep", vary=[["k", "0:2:10"]], metrics=[["final", "y"]])
+    finish(user, tool)
+    label = tool.entries["vary"].explanation
+    user.wait_for(label.isVisible)
+    assert "write step:0:2:10" in label.text()
+    tool.entries["vary"].value = [["k", "step:0:2:10"]]
+    finish(user, tool)
+    user.wait_for(label.isVisible)
+    assert label.text() == "k = step:0:2:10 gives 6 values: 0, 2, 4, 6, 8, 10"
+
+
+def test_the_linear_tool_gives_the_margins_of_a_loop_with_dead_time(user):
+    values = {"loop": [["guarded_pid"]], "at": [["50"]], "pade": [["3"]], "plot": [["nyquist"]]}
+    tool = tool_of(user.start(lw.load("pid_dead_time")), "Linearise", **values)
+    assert finish(user, tool)[1].stable
+    assert "Padé approximation of order 3" in tool.words.toPlainText()
+    assert tool.view.figure.axes[0].get_title() == "Nyquist plot"

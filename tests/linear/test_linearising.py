@@ -160,8 +160,10 @@ def test_trimming_finds_its_way_out_of_a_dead_zone():
 
 
 def test_where_there_is_no_rest_trimming_says_so():
-    with pytest.raises(lw.RunError, match="block 'motion': no equilibrium"):
+    with pytest.raises(lw.RunError, match="block 'motion': no equilibrium") as raised:
         lw.trim(pendulum(), levels={"u": 10})
+    assert math.isnan(raised.value.time)
+    assert raised.value.result is None
 
 
 @pytest.mark.parametrize(
@@ -181,8 +183,6 @@ def test_a_point_where_the_model_misleads_gets_a_warning(law, level, message):
 
 
 def test_what_has_no_linear_model_is_refused_by_name():
-    with pytest.raises(lw.ModelError, match=r"block 'law'.*Padé"):
-        lw.linearize(loop(blocks.Delay(delay=0.3)))
     with pytest.raises(lw.ModelError, match="multirate"):
         lw.linearize(lw.load("dc_motor"))
     with pytest.raises(lw.ModelError, match=r"block 'law'.*no finite slope"):

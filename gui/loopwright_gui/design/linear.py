@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POINTS = ("where a run gets to", "an equilibrium")
-_PLOTS = ("all", "bode", "step", "poles")
+_PLOTS = ("all", "bode", "nyquist", "step", "poles")
 _Outcome = tuple[lw.LinearModel, lw.Margins | None]
 
 
@@ -49,6 +49,7 @@ class LinearTool(Tool):
                 help="Inports with no level move to meet these.",
                 grows=True,
             ),
+            "pade": Entry("Padé order", Column("6"), help="For a dead time in matrices and poles."),
             "plot": Entry("Plot", fixed_list(_PLOTS), picked=self.redraw),
         }
 
@@ -68,6 +69,8 @@ class LinearTool(Tool):
         ends = (None, None) if loop else (inputs or None, outputs or None)
         trim = targets or entries["point"].text == _POINTS[1]
         options: dict[str, Any] = {"opened": opened, "at": at, "trim": trim, "levels": levels}
+        if (order := entries["pade"].whole()) is not None:
+            options["pade"] = order
 
         def linearise(task: Any) -> _Outcome:
             model = lw.linearize(
