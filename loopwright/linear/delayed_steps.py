@@ -22,11 +22,20 @@ _FEWEST_STEPS, _MOST_STEPS, _STEPS_PER_RADIAN = 20_000, 200_000, 20
 
 def longest_stop(system: DelaySystem) -> float:
     """The longest response in which the steps can follow the loops that pass through Delays."""
+    needed = _rates(system)[0]
+    return _MOST_STEPS / _STEPS_PER_RADIAN / needed if needed else math.inf
+
+
+def _rates(system: DelaySystem) -> tuple[float, float]:
+    """The frequency that the steps must resolve, and one that they had better.
+
+    A fast lag in a loop with a gain below 1 only rounds the edges of each echo.
+    """
     omega, gains = echoing(system, 1e-12 * system.turn)
-    fastest = omega[gains > gains[-1] + 0.5].max(initial=0)
-    if gains[-1] > 1e-6:
-        fastest = max(fastest, 1 / system.lags.max())
-    return _MOST_STEPS / _STEPS_PER_RADIAN / fastest if fastest else math.inf
+    strong = omega[gains > gains[-1] + 0.3].max(initial=0)
+    growing = omega[gains > gains[-1] + 1].max(initial=0)
+    echoes = 1 / system.lags.max() if gains[-1] > 1e-6 else 0
+    return max(growing, min(strong, 1 / system.lags.min()), echoes), max(strong, echoes)
 
 
 def step_response(system: DelaySystem, stop: float, rows: int) -> Numbers:
@@ -34,7 +43,8 @@ def step_response(system: DelaySystem, stop: float, rows: int) -> Numbers:
     if stop > (longest := longest_stop(system)):
         message = f"a loop with this dead time can be followed for up to {longest:.3g} s"
         raise ModelError(message, key="stop")
-    wish = math.ceil(max(_FEWEST_STEPS, _MOST_STEPS * stop / longest) / rows)
+    steps = _STEPS_PER_RADIAN * stop * _rates(system)[1]
+    wish = math.ceil(min(max(_FEWEST_STEPS, steps), _MOST_STEPS) / rows)
     ratios = [Fraction(lag * rows / stop).limit_denominator(10**9) for lag in system.lags]
     grain = math.lcm(*(ratio.denominator for ratio in ratios))
     # Where each dead time can be a whole number of steps, its jumps stay sharp.

@@ -42,7 +42,7 @@ def draw_model(model: LinearModel, kind: str | None, margins: Margins | None) ->
     if "g" in panels:
         _bode(panels["g"], panels["f"], model, _curves(model, labels, pairs, margins), margins)
     if "n" in panels:
-        _nyquist(panels["n"], _curves(model, labels, pairs, margins), margins)
+        _nyquist(panels["n"], _curves(model, labels, pairs, margins, 0.1), margins)
     if "s" in panels:
         time, response = model.step_response()
         style = "default" if model.period is None else "steps-post"
@@ -76,8 +76,13 @@ def _crossovers(margins: Margins | None) -> list[float]:
 
 @np.errstate(all="ignore")
 def _curves(
-    model: LinearModel, labels: list[str], pairs: list[tuple[int, ...]], margins: Margins | None
+    model: LinearModel,
+    labels: list[str],
+    pairs: list[tuple[int, ...]],
+    margins: Margins | None,
+    change: float | None = None,
 ) -> _Curves:
+    """With `change`, no step turns or stretches a gain by more than that share."""
     crossings = -np.array(_crossovers(margins), dtype=complex)
     as_poles = np.exp(crossings * model.period) if model.period else crossings
     omega = frequencies(model, 1.5, as_poles, *(model._zeros(*pair) for pair in pairs))
@@ -88,16 +93,19 @@ def _curves(
         return transfer(w * (1j + 1e-9))
 
     def followed(i: int, j: int) -> tuple[Numbers, Complex]:
-        """A loop through a Delay has peaks and notches without end, which no poles list."""
-        w, logarithms = refined(lambda w: np.log(response(w)[:, i, j]), omega, 1e-10, 1.5 * gap)
-        return w, np.exp(logarithms)
+        w, found = refined(
+            lambda w: np.log(response(w)[:, i, j]), omega, 1e-10, 1.5 * gap, change or 0.5
+        )
+        return w, np.exp(found)
 
-    if exact is None:
+    gap = math.inf
+    if exact is not None:  # A loop through a Delay has peaks without end, which no poles list.
+        gap, top = exact.turn / POINTS_PER_TURN, min(omega[-1], _MOST_TURNS * exact.turn)
+        omega = np.union1d(omega, np.arange(omega[0], top, gap))
+    if exact is None and change is None:
         shared = response(omega)
         found = [(omega, shared[:, i, j]) for i, j in pairs]
     else:
-        gap, top = exact.turn / POINTS_PER_TURN, min(omega[-1], _MOST_TURNS * exact.turn)
-        omega = np.union1d(omega, np.arange(omega[0], top, gap))
         found = [followed(*pair) for pair in pairs]
     return {
         label: (w[np.isfinite(values)], values[np.isfinite(values)])

@@ -11,7 +11,7 @@ from loopwright.design.metrics import Numbers
 from loopwright.linear.matrices import Complex
 
 POINTS_PER_TURN = 16
-_MOST_ADDED, _MOST_HALVINGS, _GREATEST_CHANGE = 100_000, 60, 0.5
+_MOST_ADDED, _MOST_HALVINGS = 100_000, 60
 
 
 def around(rates: Complex, decades: float, top: float | None = None) -> Numbers:
@@ -39,9 +39,13 @@ def steps(logarithms: Complex) -> Complex:
 
 @np.errstate(all="ignore")
 def refined(
-    logarithm: Callable[[Numbers], Complex], omega: Numbers, finest: float, widest: float = math.inf
+    logarithm: Callable[[Numbers], Complex],
+    omega: Numbers,
+    finest: float,
+    widest: float = math.inf,
+    change: float = 0.5,
 ) -> tuple[Numbers, Complex]:
-    """More frequencies, until a function's logarithm changes little in each gap, and its values.
+    """More frequencies, until a logarithm moves by at most `change` in each gap, and its values.
 
     A double root in the middle of a gap shows only in the gaps beside it, so those are halved too.
     Gaps narrower than `finest` of their frequency, or wider than `widest`, are left as they are.
@@ -50,7 +54,7 @@ def refined(
     for _ in range(_MOST_HALVINGS):
         gaps = np.diff(omega)
         open_ = (gaps > finest * omega[1:]) & (gaps <= widest)
-        coarse = np.pad(open_ & (np.abs(steps(values)) > _GREATEST_CHANGE), 1)
+        coarse = np.pad(open_ & (np.abs(steps(values)) > change), 1)
         places = np.flatnonzero(open_ & (coarse[:-2] | coarse[1:-1] | coarse[2:]))
         if not 0 < len(places) <= most - len(omega):
             break

@@ -121,8 +121,6 @@ def margins_of(model: LinearModel) -> Margins:
     angles = np.angle(-gain(at_unity), deg=True) + 0.0
     phases = dict(zip(at_unity.tolist(), angles.tolist(), strict=True))
     gain_at = _nearest(gains)
-    if gain_at > omega[-1] / 1e3 and math.isclose(gains[gain_at], gains.get(math.inf, 0)):
-        gain_at = math.inf  # Endless crossings only approach that margin.
     phase_at = min(phases, key=lambda w: round(abs(phases[w]), 9), default=math.nan)
     delays = [math.radians(phase % 360) / w for w, phase in phases.items()]
     if highest >= 1:  # The gain never stays below 1, so the least dead time is too much.
@@ -188,7 +186,7 @@ def _following(system: DelaySystem, gain: _Gain, coarse: Numbers, direct: float)
     highest = np.maximum(ceiling[:-1], ceiling[1:])
 
     def through(gaps: NDArray[np.bool_]) -> Numbers:
-        parts = [turns]
+        parts = [turns[: np.flatnonzero(gaps).max(initial=0) + 2]]
         for low, high in zip(turns[:-1][gaps], turns[1:][gaps], strict=True):
             offsets = np.arange(0, min((high - low) / 2, _END_TURNS), 1 / POINTS_PER_TURN)
             parts += [low + offsets, high - offsets, np.array([(low + high) / 2])]

@@ -118,7 +118,7 @@ class LinearModel:
     def step_response(self, stop: float | None = None) -> tuple[Numbers, Numbers]:
         """Work out the response from rest to a unit step at each input.
 
-        With `delays` it is integrated in short steps, to about five digits.
+        With `delays` it is integrated in short steps, usually to about five digits.
 
         Args:
             stop: How long, in seconds. By default it follows from the poles.

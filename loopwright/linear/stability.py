@@ -58,8 +58,10 @@ def _poles_beyond(system: DelaySystem, line: float) -> bool:
     1. Elsewhere det(I − round trip) cannot circle 0, so its phase need not be followed.
     """
     omega, gains = echoing(system, line)
-    limit = max(0.9, (1 + gains[-1]) / 2) if gains[-1] < 1 else 1
-    loud = np.maximum(gains[:-1], gains[1:]) >= limit
+    # Between two frequencies, a peak is no higher above them than the gain changes beside it.
+    gains = np.minimum(gains, 2)
+    changes = np.pad(np.abs(np.diff(gains)), 1)
+    loud = np.maximum(gains[:-1], gains[1:]) + changes[:-2] + changes[2:] >= 1 - 1e-9
     turns = np.diff(omega) * loud / system.turn
     if turns.sum() > _MOST_TURNS:
         certain = system.worst_radius(_round_trip(system, line, omega)) > 1

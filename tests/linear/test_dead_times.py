@@ -179,6 +179,14 @@ def test_a_loop_of_nothing_but_a_delay(gain):
     assert_allclose(step[:, 0, 0], gain * (1 - (-gain) ** echoes) / (1 + gain), atol=1e-12)
 
 
+def test_a_fast_lag_behind_a_long_delay_leaves_it_nearly_a_pure_one():
+    assert margins(loop(0.99, [1e-6, 1], 3)).stable
+    assert not margins(loop(1.01, [1e-6, 1], 3)).stable
+    time, step = lw.linearize(loop(0.9, [1e-6, 1], 3)).step_response(30)
+    echoes = np.floor(time[50::100] / 3)
+    assert_allclose(step[50::100, 0, 0], 0.9 * (1 - (-0.9) ** echoes) / 1.9, atol=1e-10)
+
+
 def test_an_order_that_cannot_close_the_loop_gives_way_to_the_next():
     assert lw.linearize(loop(-1, None, 1)).pade == 7
 
