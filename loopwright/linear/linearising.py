@@ -242,7 +242,7 @@ class _Linearisation:
             if is_loop:
                 self._require_breakable(free[: len(moving), inner:], free[len(moving) :, moving])
             free = free[: len(moving), moving]
-            self._require_sampleable(circling(free)[flowing:], np.array([*lags.values()]) / period)
+            self._require_sampleable(circling(free, flowing), np.array([*lags.values()]) / period)
             matrix, added = sampled(matrix, free, [*names, *lags], [*lags.values()], period)
             names += added
             notes.append(self._remark(_SAMPLED.format(period)))

@@ -55,12 +55,13 @@ def resolvent(system: Numbers, count: int) -> Callable[[Complex], Complex]:
     right = system[:count, count:] / scales[:, np.newaxis] + 0j
     left, direct = system[count:, :count] * scales, system[count:, count:]
     thin = count >= _FEWEST_SPARSE and np.count_nonzero(even) <= _DENSEST_SPARSE * even.size
-    stored = sparse.csc_matrix(even) if thin else even
+    stored, places = sparse.csc_matrix(even) if thin else even, np.arange(count + 1)
 
     def singly(diagonal: Complex) -> Complex:
         try:
             if thin:
-                return np.asarray(splu(sparse.diags(diagonal, format="csc") - stored).solve(right))
+                shifted = sparse.csc_matrix((diagonal, places[:-1], places), even.shape) - stored
+                return np.asarray(splu(shifted).solve(right))
             return np.linalg.solve(np.diag(diagonal) - even, right)
         except (np.linalg.LinAlgError, RuntimeError):
             return np.full_like(right, math.nan)

@@ -9,7 +9,7 @@ afresh from the values at its own last hit. This is the modified z-transform, in
 from __future__ import annotations
 
 import itertools
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -34,9 +34,12 @@ def require_room(count: int) -> None:
         )
 
 
-def circling(free: Numbers) -> NDArray[np.bool_]:
-    """Which of the variables [x, w] lie on a loop that passes no sampled block."""
-    return np.asarray(((free != 0) & _reaches(free).T).any(axis=1))
+def circling(free: Numbers, flowing: int) -> NDArray[np.bool_]:
+    """Which of the Delays lie on a loop that passes no sampled block."""
+    from scipy.sparse.csgraph import connected_components
+
+    part = connected_components(free != 0, connection="strong")[1]
+    return np.asarray(((free != 0) & (part == part[:, np.newaxis]))[flowing:].any(axis=1))
 
 
 def sampled(
@@ -96,36 +99,37 @@ def _one_period(
     """
     flowing, zero = len(free) - len(lags), Fraction(0)
     ahead = [zero] * flowing + lags
-    needs = [np.flatnonzero(row).tolist() for row in free]
     copies = [(k, zero) for k in range(len(free))]
-    known = set(copies)
+    known = defaultdict(lambda: np.zeros(len(free), bool), {zero: np.ones(len(free), bool)})
     for k, ago in copies:
-        fresh = [copy for j in needs[k] if (copy := (j, ago + ahead[k])) not in known]
-        known.update(fresh)
-        copies += fresh
+        when = ago + ahead[k]
+        fresh = np.flatnonzero((free[k] != 0) & ~known[when])
+        known[when][fresh] = True
+        copies += [(j, when) for j in fresh.tolist()]
         require_room(len(copies))
     states = [copy for copy in copies if copy[0] < flowing]
     sources: list[_Copy] = [
         *states,
         *((flowing + k, ago + ahead[k]) for k, ago in copies if driven[k]),
     ]
-    place = {source: k for k, source in enumerate(sources)}
+    places = {when: np.zeros(flowing + len(free), np.intp) for when in known}
+    for place, (signal, when) in enumerate(sources):
+        places[when][signal] = place
 
     sides: dict[_Copy, Numbers] = {}
     for k, ago in sorted(copies, key=lambda copy: (-copy[1], -copy[0])):
         sides[k, ago] = side = np.zeros(len(sources))
-        when = ago + ahead[k]
-        for j in needs[k]:
-            if j < flowing:
-                side[place[j, when]] += free[k, j]
-            else:
-                side += free[k, j] * sides[j, when]
+        when, needs = ago + ahead[k], np.flatnonzero(free[k, :flowing])
+        side[places[when][needs]] = free[k, needs]
         if driven[k]:
-            side[place[flowing + k, when]] += 1
+            side[places[when][flowing + k]] = 1
+        for j in (flowing + np.flatnonzero(free[k, flowing:])).tolist():
+            side += free[k, j] * sides[j, when]
     n = len(states)
     slopes = np.reshape([sides[copy] for copy in states], (n, len(sources)))
     instants = sorted({zero, Fraction(1), *(ago % 1 for _, ago in sources)})
-    linked, moves = _reaches(slopes[:, :n]), []
+    # Rounding in the exponential must not link copies that are apart, or it would add states.
+    linked, moves = _reaches(slopes[:, :n]) if lags else True, []
     for start, end in itertools.pairwise(instants):
         onward, integral = flow(slopes[:, :n], float(end - start) * period)
         moves.append(np.hstack([onward * linked, (integral * linked) @ slopes[:, n:]]))
