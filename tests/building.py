@@ -11,7 +11,7 @@ from loopwright_blocks import Constant
 DATA = Path(__file__).parent / "data"
 FIXED = {"stop": 1, "solver": "rk4", "step": 0.01}
 EXACT = {"stop": 3, "rtol": 1e-10, "atol": 1e-12, "record": 0.05}
-VARIABLE = ("dopri5", "bs3", "radau", "bdf", "lsoda")
+VARIABLE = ("auto", "dopri5", "bs3", "radau", "bdf", "lsoda")
 
 
 def diagram(simulation=None, parameters=None, **blocks):

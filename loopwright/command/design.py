@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from loopwright.command.options import assignments, diagram_of
+from loopwright.command.options import assignments, diagram_of, print_notes
 from loopwright.command.terminal import print_table, progress_bar
 from loopwright.design.measuring import measure
 from loopwright.design.sweeping import sweep
@@ -33,6 +33,9 @@ def measure_run(options: Namespace) -> None:
         found = measure(diagram, options.metric, parameters=changes, progress=progress)
     for metric, value in found.items():
         print(f"{metric} = {value!r}")
+        if math.isnan(value):
+            _note(f"{metric} has no value, because the signal has not settled by the end")
+    print_notes(found._rows.notes)
     if options.plot is not None:
         found.plot(options.plot)
 

@@ -65,6 +65,7 @@ class _Tracing:
             and (only_continuous(block) or (on_trigger and self._has("history")))
         ):
             hint = f"; use {block.discrete_counterpart}" if block.discrete_counterpart else ""
+            hint += " and give the subsystem a period" if hint and not has_period else ""
             raise ModelError(f"{block.type_name} cannot be in a triggered subsystem{hint}")
         discrete = block.sampled or (self._has("update") and not self._has("derivative"))
         found.sampled = has_period or (discrete and not on_trigger)

@@ -84,9 +84,24 @@ class Evaluator:
         self.stop = float(extent_of(self.base, None).stop or 0)
         for metric in self.metrics:
             metric.require_within(self.stop)
+        self._is_aliased = self._try_for_aliasing()
         self._lanes: SimdEngine | None = None
-        self._simd_pays = suits_simd(self.base.engine)
+        self._simd_pays = suits_simd(self.for_measuring(self.base).engine)
         self._lock = threading.Lock()
+
+    def for_measuring(self, build: Build) -> Build:
+        """The form of a build whose rows the metrics are worked out from."""
+        return build.for_measuring(tuple(self._columns(build)), self._is_aliased)
+
+    def _try_for_aliasing(self) -> bool:
+        """Whether a short run shows that `record` leaves out too many of the fixed steps."""
+        timing = self.base.timing
+        if not (timing.step and timing.record and timing.record > timing.step):
+            return False
+        with suppress(LoopwrightError):
+            (run := Run(self.base, None)).advance()
+            return not run._aliased().isdisjoint(self._columns(self.base))
+        return False
 
     @property
     def batch(self) -> int:
@@ -106,6 +121,7 @@ class Evaluator:
             try:
                 with self._lock:
                     build = self._variants.build(dict(zip(names, values, strict=True)))
+                    build = self.for_measuring(build)
                 alike[id(build.engine), build.timing][run] = build
             except ModelError as error:
                 outcome.failures[run] = _in_short(error)
@@ -126,13 +142,15 @@ class Evaluator:
             with suppress(ModelError):  # Each run says for itself what is wrong.
                 runs, group = list(builds), list(builds.values())
                 lanes = SimdRun(self._simd_engine(group), group, BLOCK_ROWS)
-                figures, trackers = self._read(lanes.parts, len(group), cancelled)
+                figures, trackers = self._read(lanes.parts, group, cancelled)
                 for lane in lanes.survivors():
                     self._note(outcome, runs[lane], lane, figures, trackers)
                     del left[runs[lane]]
         for run, build in left.items():
             try:
-                self._note(outcome, run, 0, *self._read(partial(self._alone, build), 1, cancelled))
+                self._note(
+                    outcome, run, 0, *self._read(partial(self._alone, build), [build], cancelled)
+                )
             except LoopwrightError as error:
                 outcome.failures[run] = _in_short(error)
         if together and len(left) > 0.75 * len(builds) and outcome.failures.keys().isdisjoint(left):
@@ -141,7 +159,9 @@ class Evaluator:
     def _simd_engine(self, builds: Sequence[Build]) -> SimdEngine:
         """The first one usually serves all: it varies whatever differs from the diagram's own."""
         first = builds[0]
-        usual = (self.base if first.engine is self.base.engine else first).bound.parameters
+        usual = (
+            self.base if first.engine.system is self.base.engine.system else first
+        ).bound.parameters
         varied = np.zeros(len(usual), bool)
         for build in builds:
             varied |= build.bound.parameters.view(np.int64) != usual.view(np.int64)
@@ -168,11 +188,15 @@ class Evaluator:
             yield run.advance().table[chosen, np.newaxis]
 
     def _read(
-        self, parts: Callable[[], Iterator[Numbers]], runs: int, cancelled: Callable[[], bool]
+        self,
+        parts: Callable[[], Iterator[Numbers]],
+        builds: Sequence[Build],
+        cancelled: Callable[[], bool],
     ) -> tuple[Numbers, dict[str, Tracker]]:
         """`parts` runs from the start, and gives arrays of shape (column, run, row)."""
         column = {signal: k for k, signal in enumerate(self._recorded_as, 1)}
-        gauges = [Gauge(metric) for metric in self.metrics]
+        runs, stop = len(builds), float(builds[0].timing.stop or 0)
+        gauges = [Gauge(metric, stop) for metric in self.metrics]
         trackers = {signal: Tracker(self.stop, runs) for signal in self.setup.envelopes}
         takers: list[tuple[str, Gauge | Tracker]] = [*trackers.items()]
         takers += zip((metric.signal for metric in self.metrics), gauges, strict=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -25,15 +26,23 @@ class Measures(Mapping[str, float]):
     """What `measure` gives: a mapping from each metric, as it was written, to its value.
 
     Attributes:
-        result: The `Result` that was measured.
         KINDS: The kinds of metric that there are.
     """
 
     KINDS: ClassVar[tuple[str, ...]] = KINDS
 
     def __init__(self, result: Result, metrics: Sequence[Metric]) -> None:
-        self.result, self._metrics = result, metrics
+        self._rows, self._metrics = result, metrics
+        self._record: Callable[[], Result] = lambda: result
         self._values = {metric.name: _value(result, metric) for metric in metrics}
+
+    @cached_property
+    def result(self) -> Result:
+        """The `Result` of the run that was measured, with the rows that its diagram asks for."""
+        return self._record()
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"result": self.result, **vars(self), "_record": None}
 
     def __getitem__(self, metric: str) -> float:
         return self._values[metric]
@@ -61,7 +70,7 @@ class Measures(Mapping[str, float]):
         """
         from loopwright.design.figures import draw_measures
 
-        return save_figure(draw_measures(self.result, self._metrics, self._values), path)
+        return save_figure(draw_measures(self._rows, self._metrics, self._values), path)
 
 
 def measure(
@@ -74,8 +83,10 @@ def measure(
     """Work out figures of merit of one run.
 
     A metric is ``KIND:SIGNAL``, or ``KIND:SIGNAL@FROM:TO`` for a window in seconds, of which either
-    end may be left out. The signal is a scalar, such as ``error`` or ``state[1]``. Metrics come
-    from the recorded rows, so `Simulation.record` must be fine enough. The kinds are:
+    end may be left out. The signal is a scalar, such as ``error`` or ``state[1]``. Metrics
+    describe the signal, whatever `Simulation.record` is, so a result may be run again for them.
+    Only a fixed step's evenly spaced rows, and those of `Run.advance`, are taken as they are.
+    A signal that is still far from settled has NaN for its overshoot and settling time.
 
     - ``rms``: the root mean square.
     - ``max``: the largest magnitude.
@@ -113,11 +124,25 @@ def measure(
         raise ModelError("name a metric, such as rms:error")
     if isinstance(run, Diagram):
         evaluator = Evaluator(Setup.of(run, parameters, metrics))
-        return Measures(Run(evaluator.base, None)._complete(progress), evaluator.metrics)
+        build = evaluator.for_measuring(evaluator.base)
+        found = Measures(Run(build, None)._complete(progress), evaluator.metrics)
+        if build is not evaluator.base:
+            found._record = lambda: Run(evaluator.base, None)._complete(None)
+        return found
     require_type("what is measured", run, Result, "a Diagram or a Result")
     if parameters:
         raise ModelError("a result has been run already; give the diagram to change parameters")
-    return Measures(run, [Metric.parse(metric, run.columns) for metric in metrics])
+    parsed, rows = [Metric.parse(metric, run.columns) for metric in metrics], None
+    if run._for_measuring:
+        names = [
+            name for metric in parsed for name in (metric.signal, metric.signal.removesuffix("[0]"))
+        ]
+        rows = run._for_measuring(
+            tuple(run.columns.index(n) for n in dict.fromkeys(names) if n in run.columns)
+        )
+    found = Measures(run if rows is None else rows, parsed)
+    found._record = lambda: run
+    return found
 
 
 def _value(result: Result, metric: Metric) -> float:
@@ -127,6 +152,9 @@ def _value(result: Result, metric: Metric) -> float:
         raise ModelError(error.args[0]) from None
     if values.ndim > 1:
         raise not_a_scalar(metric.signal, values.shape[1])
-    gauge, rows = Gauge(metric), (result.time, values[np.newaxis])
+    gauge, rows = (
+        Gauge(metric, float(result.time[-1]) if len(result.time) else 0),
+        (result.time, values[np.newaxis]),
+    )
     gauge.add(*rows)
     return float(gauge.read(lambda: [rows])[0])

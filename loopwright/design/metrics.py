@@ -26,6 +26,9 @@ KINDS = ("rms", "max", "iae", "itae", "final", "overshoot", "settling", "tv")
 BLOCK_ROWS = 4096
 _OTHER_NAMES = {"settling_time": "settling", "total_variation": "tv"}
 _SLACK, _EVEN = 1e-12, 1 + 1e-6
+_UNSETTLED = ((0.25, 0.2), (0.05, 0.02))
+"""A signal has no final value if in each of these last shares of the time it still covers more than
+that share of its range."""
 
 
 @dataclass(frozen=True)
@@ -81,10 +84,12 @@ def _window(metric: str, window: str) -> tuple[float | None, float | None]:
 
 
 class Gauge:
-    """Takes the rows of one signal in one or more runs, in parts of any length."""
+    """Takes the rows of one signal in runs that end at `stop`, in parts of any length."""
 
-    def __init__(self, metric: Metric) -> None:
+    def __init__(self, metric: Metric, stop: float) -> None:
         self._metric, self._blocks = metric, _Blocks(metric)
+        start, end = metric.start or 0, min(metric.end or stop, stop)
+        self._tails = [_Tail(end - share * (end - start), most) for share, most in _UNSETTLED]
         self._count, self._latest = 0, np.zeros(1)
         self._began, self._ended, self._gaps = 0.0, 0.0, (math.inf, 0.0)
         self._first = self._last = self._sum = self._area = np.zeros(1)
@@ -116,9 +121,9 @@ class Gauge:
                 case "final":
                     return self._last
                 case "overshoot":
-                    return self._overshoot()
+                    return self._if_settled(self._overshoot())
                 case "settling":
-                    return self._settling(again())
+                    return self._if_settled(self._settling(again()))
                 case _:
                     return self._sum
 
@@ -134,6 +139,8 @@ class Gauge:
         if kind in ("max", "overshoot", "settling"):
             self._low = np.minimum(self._low, values.min(axis=1))
             self._high = np.maximum(self._high, values.max(axis=1))
+            for tail in self._tails if kind != "max" else ():
+                tail.add(time, values)
         elif kind == "tv":
             moves = np.diff(values)
             self._sum = self._sum + np.abs(moves, out=moves).sum(axis=1)
@@ -155,6 +162,12 @@ class Gauge:
             self._area = self._area + most * (total - (squares[:, 0] + squares[:, -1]) / 2)
         else:
             self._area = self._area + (squares * _trapezoid(gaps)).sum(axis=1)
+
+    def _if_settled(self, figures: Numbers) -> Numbers:
+        moving = [
+            tail.high - tail.low > tail.most * (self._high - self._low) for tail in self._tails
+        ]
+        return np.where(np.logical_and(*moving), math.nan, figures)
 
     def _overshoot(self) -> Numbers:
         change = self._last - self._first
@@ -184,6 +197,24 @@ class Gauge:
         return settled
 
 
+class _Tail:
+    """The range of the signal from a time on."""
+
+    def __init__(self, start: float, most: float) -> None:
+        self._start, self.most = start, most
+        self.low, self.high = np.full(1, math.inf), np.full(1, -math.inf)
+
+    def add(self, time: Numbers, values: Numbers) -> None:
+        if (first := int(np.searchsorted(time, self._start))) < len(time):
+            seen = values[:, first:]
+            if first:
+                share = (time[first] - self._start) / (time[first] - time[first - 1])
+                edge = seen[:, :1] + share * (values[:, first - 1 : first] - seen[:, :1])
+                seen = np.hstack([edge, seen])
+            self.low = np.minimum(self.low, seen.min(axis=1))
+            self.high = np.maximum(self.high, seen.max(axis=1))
+
+
 def _trapezoid(gaps: Numbers) -> Numbers:
     return np.asarray((np.append(gaps, 0) + np.append(0, gaps)) / 2)
 
@@ -206,7 +237,9 @@ class _Window:
             yield from self._inside(time, values, len(seen[0]))
 
     def _inside(self, time: Numbers, values: Numbers, seen: int) -> Iterator[Rows]:
-        first = max(seen, int(np.searchsorted(time, self._from * (1 - _SLACK))))
+        first = int(np.searchsorted(time, self._from * (1 - _SLACK)))
+        # Where the signal jumps at the window's start, the row before the jump is outside.
+        first = max(seen, first, int(np.searchsorted(time, self._from * (1 + _SLACK), "right")) - 1)
         end = int(np.searchsorted(time, self._to * (1 + _SLACK), "right"))
         if first < end:
             if first and not self._begun and time[first] > self._from * (1 + _SLACK):

@@ -153,6 +153,7 @@ class Graph:
         roots: Iterable[int],
         parameters: NDArray[np.float64],
         stored: Callable[[int], float | None] = lambda node: None,
+        disturb: Callable[[int, float], float] = lambda node, value: value,
     ) -> dict[int, Any]:
         """Interpret the roots' cone, slowly. `stored` gives the nodes that are not computed."""
         values: dict[int, Any] = {}
@@ -165,7 +166,7 @@ class Graph:
                         payload = parameters[payload.start : payload.stop]
                     given = [values[each] for each in operands]
                     value = op.evaluate(*given) if payload is None else op.evaluate(payload, *given)
-                values[node] = value if op.several else float(value)
+                values[node] = value if op.several else disturb(node, float(value))
         return values
 
     def _is_finite(self, node: int) -> bool:

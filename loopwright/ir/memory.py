@@ -22,6 +22,7 @@ class Status(IntEnum):
     PAUSED = 1
     NEEDS_ROOM = 2
     NEEDS_SUCCESSOR = -1
+    NEEDS_ROUNDING = -2
     FINISHED = 3
     FAULT_IN_PARAMETERS = 4
     FAULT_AT_INSTANT = 5
@@ -92,6 +93,8 @@ class Memory:
         """The most instants in one call."""
         self.record_hits = scalar("record_hits")
         self.record_all = scalar("record_all")
+        self.shows_jumps = scalar("shows_jumps")
+        """Whether rows may lie off the grid of a fixed step."""
         self.row = scalar("row")
         self.capacity = scalar("capacity")
         self.rows = Array("rows", external=True)

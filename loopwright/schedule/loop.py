@@ -38,7 +38,7 @@ class SimulationLoop:
 
     def write_outputs(self, code: Function) -> None:
         """The outputs at this instant. It returns if they end the run."""
-        self.stepper.write_hand_over(code, Status.NEEDS_SUCCESSOR)
+        self.stepper.write_requests(code)
         if self.buffer is not None:
             code.leave_if(self.buffer.is_full(self.memory.now), Status.NEEDS_ROOM)
         self._call(code, self.hits.evaluate, Status.FAULT_AT_INSTANT)
@@ -56,6 +56,7 @@ class SimulationLoop:
         if self.stepper.take.body:
             self._call(code, self.stepper.take, Status.FAULT_IN_STEP)
         if not self.stepper.variable:
+            self._after_fixed_step(code)
             code.store(self.memory.now, self.memory.next_instant)
 
     def write_look(self, code: Function) -> None:
@@ -74,6 +75,9 @@ class SimulationLoop:
         raise NotImplementedError
 
     def _record_instant(self, code: Function, is_last: Term) -> None:
+        pass
+
+    def _after_fixed_step(self, code: Function) -> None:
         pass
 
     def _is_over(self, stopped: Term) -> Term:

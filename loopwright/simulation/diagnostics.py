@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 
 from loopwright.compiler.link import chain_of
-from loopwright.errors import Problem, RunError
+from loopwright.errors import Problem, RunError, quoted
 from loopwright.ir import ops
 from loopwright.ir.memory import SAME_INSTANT, Status
 from loopwright.ir.program import Term
@@ -39,7 +39,7 @@ def diagnose(workspace: Workspace, build: Build, status: Status) -> RunError:
         assert isinstance(stepper, VariableStep)
         block, message = stepper.progress.complaint(workspace)
     else:
-        block, message = _Replay(workspace, status, time).first_fault(at)
+        block, message = Replay(workspace, status, time).first_fault(at)
     path, file = (None, build.flat.file) if block is None else system.places[block]
     error = RunError(message, file=file, block=path)
     error.time = time
@@ -54,18 +54,41 @@ def remarks(workspace: Workspace, build: Build) -> Iterator[tuple[object, Proble
         else:
             path, file = build.engine.system.places[block]
             yield key, Problem(message, file, path)
+    yield from _aliasing(workspace, build)
 
 
-class _Replay:
-    def __init__(self, workspace: Workspace, status: Status, time: float) -> None:
+def _aliasing(workspace: Workspace, build: Build) -> Iterator[tuple[object, Problem]]:
+    """A note for each recorded signal that has moved too fast for its rows."""
+    if workspace.engine.schedule.aliasing and workspace["aliased"].any():
+        flags = iter(workspace["aliased"].tolist())
+        for channel in build.outputs:
+            if any([next(flags) for _ in range(channel.width)]):  # noqa: C419
+                message = (
+                    f"{quoted(channel.name)} moves faster than its rows, so the recording aliases "
+                    f"it; give a {'shorter ' * bool(build.timing.record)}`record`"
+                )
+                yield (
+                    ("aliased", channel.name),
+                    Problem(message, build.flat.file, key="simulation.record"),
+                )
+
+
+class Replay:
+    """The phase that ended with a status. If `thawed`, no switch keeps its side."""
+
+    def __init__(
+        self, workspace: Workspace, status: Status, time: float, thawed: bool = True
+    ) -> None:
+        self._thawed = thawed
         self._workspace, self._status, self._time = workspace, status, time
         self._routines, self._system = workspace.engine.schedule.routines, workspace.engine.system
         self._graph, self._memory = self._system.graph, self._routines.memory
         self._in_step = status is Status.FAULT_IN_STEP
 
     def first_fault(self, at: str) -> tuple[int | None, str]:
+        """The block of the earliest signal that is not finite, and the message."""
         graph, states = self._graph, self._memory.state_index
-        values = graph.evaluate(self._roots(), self._workspace["parameters"], self._stored)
+        values = graph.evaluate(self._roots(), self._workspace["parameters"], self.stored)
         watched = [
             node for node in sorted(values) if graph.nodes[node].op in (ops.SIGNAL, ops.STATE)
         ]
@@ -119,7 +142,8 @@ class _Replay:
         array, index = element.parts
         return float(self._workspace[array.name][int(index.parts[0])])
 
-    def _stored(self, node: int) -> float | None:
+    def stored(self, node: int) -> float | None:
+        """A node's value, if it is in memory."""
         (op, operands, payload), memory, workspace = (
             self._graph.nodes[node],
             self._memory,
@@ -131,7 +155,9 @@ class _Replay:
             return float(self._system.clocks[payload].period)
         if op is ops.CELL:
             return (
-                1.0 if payload.array == "thaw" else float(workspace[payload.array][payload.number])
+                float(self._thawed)
+                if payload.array == "thaw"
+                else float(workspace[payload.array][payload.number])
             )
         if op is ops.ANCHOR and self._in_step and node in self._routines.steady:
             return self._read(self._routines.steady[node])
@@ -143,7 +169,7 @@ class _Replay:
             )
         if node in self._system.time_tests:
             instant, now = self._system.time_tests[node], workspace.get("now")
-            at = self._graph.evaluate([instant], workspace["parameters"], self._stored)[instant]
+            at = self._graph.evaluate([instant], workspace["parameters"], self.stored)[instant]
             at = now if math.isclose(at, now, rel_tol=SAME_INSTANT) else at
             now = math.nextafter(now, math.inf) if self._in_step else now
             return op.evaluate and float(

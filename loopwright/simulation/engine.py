@@ -22,15 +22,24 @@ _STATEMENTS_PER_CALL = 20_000_000
 CACHE_LINE = 8
 _FIRST_SEGMENTS = 256
 _NO_HOST = HostFunction()
+_GROWING_GRAPH = threading.Lock()
+"""A variant adds nodes to a graph that other threads may have too."""
 
 
 class Engine:
     """The code for a system. It never changes, so any number of runs may use it at once."""
 
-    def __init__(self, system: System, solver: Solver | None, parameter_count: int) -> None:
-        self._describe(system, RecordingLoop(system, solver, parameter_count))
+    def __init__(
+        self,
+        system: System,
+        solver: Solver | None,
+        parameter_count: int,
+        measured: tuple[int, ...] = (),
+    ) -> None:
+        self._describe(system, RecordingLoop(system, solver, parameter_count, None, measured))
         self.code = NativeCode(self.schedule.program)
-        self._solver, self._parameter_count, self._lock = solver, parameter_count, threading.Lock()
+        self._solver, self._parameter_count, self._measured = solver, parameter_count, measured
+        self._others: dict[tuple[Solver | None, tuple[int, ...]], Engine] = {}
 
     def _describe(self, system: System, schedule: RecordingLoop) -> None:
         self.system, self.schedule, self.layout = system, schedule, schedule.program.layout()
@@ -46,11 +55,15 @@ class Engine:
         """The code that takes over a run which has outgrown this."""
         kind = self.schedule.stepper.successor
         assert self._solver is not None and kind is not None
-        with self._lock:
-            if self.latest is self:
-                solver = self._solver._replace(stepper=kind)
-                self.latest = Engine(self.system, solver, self._parameter_count)
+        self.latest = self.variant(self._solver._replace(stepper=kind), self._measured)
         return self.latest
+
+    def variant(self, solver: Solver | None, measured: tuple[int, ...]) -> Engine:
+        """The same system with another solver, or with rows for measuring some of its outputs."""
+        with _GROWING_GRAPH:
+            if (key := (solver, measured)) not in self._others:
+                self._others[key] = Engine(self.system, solver, self._parameter_count, measured)
+            return self._others[key]
 
 
 class Workspace:
@@ -68,6 +81,8 @@ class Workspace:
             self._set_clock(number, clock)
         if step:
             self.set(step=float(step))
+        if engine.schedule.measured or not timing.step:
+            self.set(shows_jumps=1)
         if engine.system.delayed:
             self.lengthen_delay_buffer()
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -77,6 +77,11 @@ class Result(Mapping[str, NDArray[np.float64]]):
         for channel in channels:
             self._places[channel.name] = first, channel.width
             first += channel.width
+        self._for_measuring: Callable[[tuple[int, ...]], Result | None] | None = None
+        """For a whole run: it does the run again, with the rows that metrics need."""
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_for_measuring": None}
 
     @property
     def columns(self) -> list[str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from loopwright.simulation.engine import Workspace
 from loopwright.simulation.extent import allocate_rows, extent_of, lengthen_delays, lengthened
 from loopwright.simulation.host import Host
 from loopwright.simulation.result import Channel, Result
+from loopwright.simulation.rounding import measure_rounding
 
 _NUMBERS_PER_CHUNK = 500_000
 _USUAL_LENGTH = 10
@@ -265,7 +267,7 @@ class Run:
         """
         pause = until if isinstance(until, float) and until >= 0 else float(_span(until, "until"))
         columns = 1 + self._workspace["outputs"].size
-        rows = min(self._build.engine.instants_per_call, max(1, _NUMBERS_PER_CHUNK // columns))
+        rows = min(self._build.engine.instants_per_call, max(1, _NUMBERS_PER_CHUNK // columns)) + 1
         table = np.empty((columns, rows))
         self._record_into(table, math.inf if pause >= self.stop else pause)
         if not self._finished:
@@ -276,13 +278,23 @@ class Run:
         table = allocate_rows(self._build, self._extent)
         self._record_into(table, math.inf)
         while not self._finished:
-            if self._workspace.get("row") == table.shape[1]:
+            if self._workspace.get("row") >= table.shape[1] - 1:
                 table = lengthened(self._build, table)
                 self._workspace.set(capacity=table.shape[1])
             self._go(table)
             if progress is not None:
                 progress(self.time, self.stop)
-        return self._recorded(table)
+        result = self._recorded(table)
+        if not self._build.engine.schedule.measured:
+            inputs = self._workspace["inputs"].copy()
+            result._for_measuring = partial(
+                _again, self._build, self._stop_setting, inputs, self._aliased()
+            )
+        return result
+
+    def _aliased(self) -> set[int]:
+        """The columns that have moved too fast for their rows."""
+        return set(np.flatnonzero(self._workspace["aliased"]).tolist())
 
     def _record_into(self, table: NDArray[np.float64], pause: float) -> None:
         every_step = self._build.timing.record is None
@@ -297,6 +309,8 @@ class Run:
             lengthen_delays(self._build, self._workspace)
         elif status is Status.NEEDS_SUCCESSOR:
             self._hand_over()
+        elif status is Status.NEEDS_ROUNDING:
+            measure_rounding(self._workspace)
         else:
             return status
         return Status.BUSY
@@ -330,6 +344,22 @@ class Run:
         if isinstance(self._failure, RunError):
             self._failure.result = self._recorded(table)
         raise self._failure
+
+
+def _again(
+    build: Build,
+    stop: Setting | None,
+    inputs: NDArray[np.float64],
+    aliased: set[int],
+    columns: tuple[int, ...],
+) -> Result | None:
+    """The same run with rows for measuring these columns, or None if its own rows serve."""
+    measuring = build.for_measuring(columns, not aliased.isdisjoint(columns))
+    if measuring is build:
+        return None
+    run = Run(measuring, stop)
+    run._workspace["inputs"][:] = inputs
+    return run._complete(None)
 
 
 def _places(channels: tuple[Channel, ...]) -> dict[str, slice]:

@@ -45,7 +45,12 @@ class SimdEngine(Engine):
 
     def __init__(self, build: Build, varied: NDArray[np.bool_], columns: Sequence[int]) -> None:
         system, self.varied, self.columns = build.engine.system, varied, len(columns)
-        self._describe(system, RecordingLoop(system, build.timing.solver, len(varied), columns))
+        self._describe(
+            system,
+            RecordingLoop(
+                system, build.timing.solver, len(varied), columns, build.engine.schedule.measured
+            ),
+        )
         program, memory = self.schedule.program, self.schedule.routines.memory
         varying = VaryingCells(
             program,

@@ -86,7 +86,7 @@ class Scan:
                 code.copy(self._samples, modes.functions, modes.watched, node * modes.watched)
             self._judge(code)
             with code.when(self._roughness > 1.0):
-                code.call(modes.measure_noise)
+                self._progress.fail(code)
             shortest = greatest(modes.short_step * 1e-4, stop * (64 * SAME_INSTANT))
             # Rounding, or reaching for the end, makes a window a little longer than was asked.
             is_shortest = length <= shortest * 1.25

@@ -20,11 +20,11 @@ _LONGEST_STEPS_APART, _HELD_STEPS = 4, 50
 class GrowthCheck:
     """`step` reads the Jacobian in memory, and sets `stable_step` and `next_check`."""
 
-    def __init__(self, jacobian: Jacobian, run: RunMemory) -> None:
-        self._jacobian, self._run, self._held = jacobian, run, 0
+    def __init__(self, jacobian: Jacobian, run: RunMemory, order: int) -> None:
+        self._jacobian, self._run, self._order, self._held = jacobian, run, order, 0
         self._seen: NDArray[np.float64] | None = None
         self._fastest = 0.0, 0
-        """The speed of the fastest motion that grows, and the state that it moves most."""
+        """The steps a second that the fastest growing motion needs, and a state of it."""
 
     def forget(self) -> None:
         """It goes by the Jacobian alone, so there is nothing to forget."""
@@ -58,6 +58,9 @@ class GrowthCheck:
                 ]
                 roots = np.linalg.eigvals(matrix)
                 least = max(1e-7 * np.abs(roots).max(), 2 / self._run.get("run_length"))
-                speed = float(np.abs(roots[roots.real > least]).max(initial=0))
+                roots = roots[roots.real > least]
+                # The method's own damping must stay below the growth.
+                speeds = np.abs(roots) * (np.abs(roots) / roots.real) ** (1 / self._order)
+                speed = float(speeds.max(initial=0))
                 found = max(found, (speed, int(group[np.argmax(matrix.diagonal())])))
         return found

@@ -12,12 +12,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from loopwright.ir.memory import SAME_INSTANT
 from loopwright.ir.program import Function, Operand, Term, greatest, least, select, shifted
 from loopwright.ir.routines import Routines
 from loopwright.solvers.filippov import Flow
 from loopwright.solvers.solver import Note, RunMemory
 from loopwright.solvers.step_equations import StepEquations
-from loopwright.solvers.tolerance import write_noise
 
 _STREAK, _LOOSE_STEPS = 8, 1000
 
@@ -61,12 +61,13 @@ class Modes:
         self._slid = program.table("slid_at", [math.inf] * self.count)
         self._chattered = program.table("chattered_at", [math.inf] * self.count)
         self._chatter = program.array("chatter", self.count)
-        """For how many more steps a crossing is not located."""
+        """For how many more short steps a crossing is not located."""
+        self.next_sample = program.scalar("next_sample")
+        """When the jumps that chatter take their sides again."""
         self.short_step, self.chattering = program.scalars("short_step chattering")
         self.scale, self._noise = program.arrays_of(self.watched, "function_scale function_noise")
         """The largest size that each function has had."""
         self.measure = self._write_measure()
-        self.measure_noise = write_noise(routines, self.measure, self.functions, self._noise)
         self.choose = self._write_choose()
 
     def floor(self, k: Operand) -> Term:
@@ -76,10 +77,10 @@ class Modes:
     def notes(self, run: RunMemory) -> Iterator[Note]:
         """One for each block whose switch slides, and one for the last whose crossings pile up."""
         messages = {
-            "slid_at": "the state slides along its switch from t = {0:.6g} s; while it does, "
-            "signals that it feeds show their mean",
             "chattered_at": "its switching has no end from t = {0:.6g} s, so it is followed in "
             "fixed steps of {1:.2g} s, and only as closely as those allow",
+            "slid_at": "the state slides along its switch from t = {0:.6g} s; while it does, "
+            "signals that it feeds show their mean",
         }
         for name, message in messages.items() if self.count else ():
             met = np.flatnonzero(run[name] < math.inf)
@@ -111,7 +112,7 @@ class Modes:
             # The resets that close the step must see the side that the next instant will.
             side = self._flow.side[k]
             code.store(side, select(self._flow.sliding[k], side_of(self.functions[k]), side))
-            code.store(self._chatter[k], greatest(self._chatter[k] - 1.0, 0.0))
+            code.store(self._chatter[k], greatest(self._chatter[k] - self._is_sampled(time), 0.0))
             with code.when(self.hit[k]):
                 since = code.let(time - self._last_hit[k])
                 slight = (since < self.short_step * 10.0) & (self._peak[k] < self.floor(k) * 1e3)
@@ -128,6 +129,13 @@ class Modes:
                         self._chattered[k],
                         least(self._chattered[k], select(self._jumps[k], time, math.inf)),
                     )
+
+    def _is_sampled(self, time: Term) -> Term:
+        return time * (1 + SAME_INSTANT) >= self.next_sample
+
+    def _keeps_side(self, k: Operand) -> Term:
+        is_held = (self._chatter[k] > 0.0) & self._jumps[k] & ~self._is_sampled(self._memory.now)
+        return self._flow.sliding[k] | is_held
 
     def _read_quietly(self, code: Function) -> None:
         """A function's own faults are found elsewhere, or do not matter."""
@@ -158,7 +166,6 @@ class Modes:
         for k in code.each(self.count):
             piles_up = code.let(self._chatter[k] > 0.0)
             code.store(self.chattering, self.chattering | (piles_up & self._jumps[k]))
-            code.store(self._routines.cells["loosened"][k], piles_up & ~self._jumps[k])
         if not flow.may_slide:
             return code
         before = code.let(flow.size)
@@ -181,33 +188,43 @@ class Modes:
         flow = self._flow
         code.call(self.measure)
         for k in code.loop(self.count):
-            with code.when(~flow.sliding[k]):
+            with code.when(~self._keeps_side(k)):
                 code.store(flow.side[k], side_of(self.functions[k]))
                 code.store(self.expected[k], flow.side[k])
 
     def _write_take_sides(self) -> Function:
         flow, code = self._flow, self._routines.program.function("take_sides", shared=True)
+        pinned, loosened = (self._routines.cells[name] for name in ("pinned", "loosened"))
+        for k in code.each(self.count):
+            code.store(pinned[k], self._keeps_side(k))
+            code.store(loosened[k], flow.sliding[k] | (self._chatter[k] > 0.0))
         code.store(flow.thaw, 1.0)
         self._read_quietly(code)
         code.store(flow.thaw, 0.0)
         for k in code.each(self.count):
-            code.store(flow.side[k], select(flow.sliding[k], -1.0, side_of(self.functions[k])))
+            code.store(flow.side[k], select(pinned[k], flow.side[k], side_of(self.functions[k])))
             code.store(self.expected[k], select(flow.sliding[k], 1.0, flow.side[k]))
+            code.store(pinned[k], flow.sliding[k])
         return code
 
     def _drop_unbalanced(self, code: Function) -> None:
-        """One at a time, and a newcomer first, since the others may balance without it."""
-        flow, worst = self._flow, self._routines.program.scalar("unbalanced")
+        """One at a time, since the others may balance: first any that repels, then a newcomer."""
+        flow, (worst, gravest) = self._flow, self._routines.program.scalars("unbalanced gravest")
         for _ in code.loop(flow.size):
             code.call(flow.balance)
             code.store(worst, -1.0)
+            code.store(gravest, 0.0)
             for member in code.loop(flow.size):
                 share, crossing = flow.shares[member], flow.members[member]
                 holds = (
                     (share > 0.0) & (share < 1.0) & (flow.pulls[member] < 0.0) & ~self._memory.fault
                 )
-                with code.when(~holds & ((worst < 0.0) | self.hit[crossing])):
+                fault = code.let(
+                    ~holds * (self.hit[crossing] + ~(flow.pulls[member] < 0.0) * 2 + 1)
+                )
+                with code.when((fault > 0.0) & (fault >= gravest)):
                     code.store(worst, crossing)
+                    code.store(gravest, fault)
             code.store(self._memory.fault, self._memory.halted)
             code.escape_if(worst < 0.0)
             code.store(flow.sliding[worst], 0.0)

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from loopwright.ir.memory import Status
-from loopwright.ir.program import Function, Operand, least, select
+from loopwright.ir.program import Function, Operand, Term, least, select
 from loopwright.solvers.solver import Note, RunMemory
 
 if TYPE_CHECKING:
     from loopwright.solvers.variable_step import VariableStep
 
-_STATEMENTS_BETWEEN_LOOKS = 2e9
-_MANY_STEPS, _HOPELESS_STEPS = 1e8, 1e9
+_STATEMENTS_BETWEEN_LOOKS = 1e9
+_MANY_FAILURES, _MOST_FAILURES = 300, 200_000
+_MANY_STRAINED, _MANY_STEPS, _HOPELESS_STEPS = 1e7, 1e8, 1e9
 
 
 class Progress:
@@ -29,13 +30,35 @@ class Progress:
     def __init__(self, step: VariableStep) -> None:
         self._step = step
         self._scalars = step.routines.program.scalars("steps_taken mark steps_left run_length")
-        self._strained = step.routines.program.scalar("strained_steps")
+        self._strained, self.drags, self._is_long = step.routines.program.scalars(
+            "strained_steps drags is_long"
+        )
+        failures, borne, self._pardoned = step.routines.program.scalars(
+            "failures failures_borne pardoned"
+        )
+        self._failures, self.is_struggling = (
+            failures,
+            failures > least(borne, _MOST_FAILURES) + _MANY_FAILURES,
+        )
+        """Whether so many attempts have failed that rounding may be what they are after."""
+        self.is_slow, self.run_length = self._scalars[2] > _MANY_STRAINED, self._scalars[3]
+
+    def pardon(self, code: Function, error: Term) -> None:
+        """Let a step that can get no shorter pass, once, so that rounding can be looked into."""
+        with code.when(self._step.memory.now > self._pardoned * (1 + 1e-6)):
+            code.store(self._pardoned, self._step.memory.now)
+            code.store(self._failures, _MOST_FAILURES * 2.0)
+            code.store(error, 1.0)
+
+    def fail(self, code: Function) -> None:
+        """Count a failed attempt."""
+        code.store(self._failures, self._failures + 1.0)
 
     def strain(self, code: Function, count: Operand) -> None:
         """Count steps as strained."""
         code.store(self._strained, self._strained + count)
 
-    def watch(self, code: Function) -> None:
+    def watch(self, code: Function, may_stop: Term) -> None:
         """After each step."""
         step, memory, (taken, mark, left, run_length) = self._step, self._step.memory, self._scalars
         apart = round(min(max(_STATEMENTS_BETWEEN_LOOKS / code.cost, 2e3), 1e6))
@@ -44,16 +67,20 @@ class Progress:
             ahead = select(memory.stop < math.inf, memory.stop - memory.now, run_length)
             code.store(left, ahead / (memory.now - mark) * apart)
             is_forced = left < ahead / least(step.longest, step.stable_step) * 2.0
-            with code.when((left > _HOPELESS_STEPS) & (self._strained > apart / 8) & ~is_forced):
+            code.store(
+                self.drags, (left > _MANY_STRAINED) & (self._strained > apart / 8) & ~is_forced
+            )
+            with code.when((left > _HOPELESS_STEPS) & self.drags & may_stop):
                 code.store(memory.halted, Status.STALLED)
                 code.store(memory.fault, 1.0)
+            code.store(self._is_long, (left > _MANY_STEPS) & ~self.drags)
             code.store(taken, 0.0)
             code.store(self._strained, 0.0)
             code.store(mark, memory.now)
 
     def notes(self, run: RunMemory) -> Iterator[Note]:
         """The note on a run that will be very long."""
-        if run.get("steps_left") > _MANY_STEPS and not run.get("halted"):
+        if run.get("drags") or run.get("is_long"):
             yield "slow", *self.complaint(run)
 
     def complaint(self, run: RunMemory) -> tuple[int | None, str]:

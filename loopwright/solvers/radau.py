@@ -79,7 +79,7 @@ class Radau:
         memory, values, old = self._memory, self.jacobian.values, self._factored
         code.call(self.jacobian.evaluate)
         # The dearer a factorisation is, the more slowly the iterations may converge for it.
-        slack = min(0.2, 0.002 * self._lu.factor.cost / self._lu.solve.cost)
+        slack = min(0.2, 0.002 * self._lu.factor.cost / max(1, self._lu.solve.cost))
         for k in code.each(values.size - 1):
             changed = abs(values[k] - old[k]) > abs(values[k]) * slack
             code.store(self._factored_for, select(changed, 0.0, self._factored_for))

@@ -10,13 +10,15 @@ from __future__ import annotations
 
 import math
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import integrate, sparse
+from scipy.sparse.linalg import spsolve
 
-from loopwright.ir.memory import SAME_INSTANT, Status
+from loopwright.ir.memory import SAME_INSTANT
 from loopwright.solvers.growth import GrowthCheck
 from loopwright.solvers.solver import RunMemory
 from loopwright.solvers.stiff_steps import HostStep
@@ -27,6 +29,7 @@ _UNWATCHED = 1e100
 _DEGREE = HostStep.least_degree
 _SHARES = (1 - np.cos(np.pi * np.arange(1, _DEGREE + 1) / _DEGREE)) / 2
 _FIT = np.linalg.inv(np.vander(_SHARES, _DEGREE + 1, increasing=True)[:, 1:])
+_SLOPES = np.vander(_SHARES, _DEGREE, increasing=True) * np.arange(1, _DEGREE + 1) @ _FIT
 
 Numbers = NDArray[np.float64]
 
@@ -46,7 +49,7 @@ class SciPySteps:
         self._kind = _SOLVERS[step.name]
         self._rtol, self._growth = (
             workspace.get("rtol"),
-            GrowthCheck(step.jacobian, workspace),
+            GrowthCheck(step.jacobian, workspace, order=1),
         )
         moves = np.array([system.flows(state.node) for state in system.continuous], dtype=bool)
         self._moving = np.flatnonzero(moves)
@@ -57,8 +60,10 @@ class SciPySteps:
         """All states at the start of the last step."""
         self._atol = np.zeros(len(self._moving))
         """The solvers keep this very array, so they follow a change in it."""
-        self._decay = np.zeros(len(self._moving))
+        self._decay, self._handed = np.zeros((2, len(self._moving)))
+        self._bound = math.inf
         self._solver: Any = None
+        self._matrix: Any = None
         self._modes = b""
 
     def forget(self) -> None:
@@ -89,30 +94,22 @@ class SciPySteps:
                 self._solver.max_step = self._longest()
                 self._started_from[:] = state
                 solver = self._advance(now, bound)
+            has_failed = solver.status == "failed" or not np.isfinite(solver.y).all()
         except _NotFiniteError:
-            return None
-        if solver.y[unborn].any() or solver.t - now > self._longest() * 1.01:
+            has_failed = True
+        # A native step gets past what SciPy cannot, or else finds the block that is at fault.
+        if has_failed or solver.y[unborn].any() or not 0 < solver.t - now <= self._longest() * 1.01:
             self._solver = None
-            return workspace.set(declines=1, fault=0)
-        if solver.status == "failed" or solver.t <= now or not np.isfinite(solver.y).all():
-            if not workspace.get("fault"):
-                allowed = np.abs(state[self._moving]) * self._rtol + self._atol
-                culprit = self._moving[
-                    np.argmax(np.abs(workspace["slope0"][self._moving]) / allowed)
-                ]
-                workspace.set(halted=Status.STEP_TOO_SMALL, fault=1, culprit=int(culprit))
-            return None
-        self._hand_back(solver.t, solver.dense_output())
-        workspace["final_state"][self._moving] = solver.y
-        return None
+            return workspace.set(declines=1, fault=workspace.get("halted"))
+        return self._hand_back(solver.t, solver.dense_output())
 
-    def _set_tolerances(self) -> NDArray[np.bool_]:
+    def _set_tolerances(self) -> Any:
         """It tells which states have yet to leave 0. Only a native step can find their size."""
         workspace, stated = self._workspace, self._workspace.get("atol")
         unborn = (workspace["state_peak"][self._moving] == 0) & (not stated)
         length = workspace.get("span") or workspace.get("step")
         lasting = length / (1 + length * self._decay)
-        own = (workspace["noise"] * workspace["has_floor"])[self._moving] * lasting
+        own = (workspace["slope_noise"] * workspace["has_floor"])[self._moving] * lasting
         own += workspace["floor"][self._moving] + workspace.get("least_error") + 1e-290
         self._atol[:] = stated or np.where(unborn, _UNWATCHED, own)
         return unborn
@@ -132,10 +129,12 @@ class SciPySteps:
 
     def _is_undisturbed(self, now: float, state: Numbers) -> bool:
         """Whether the resets since the last step have left the motion as it was."""
-        if not np.array_equal(self._solver.y, state[self._moving]):
+        if not np.array_equal(self._handed, state[self._moving]):
             return False
+        if self._kind is integrate.LSODA and not 1 <= self._longest() / self._bound <= 2:
+            return False  # It cannot be told of a new longest step.
         before = self._started_from
-        before[self._moving] = self._solver.y
+        before[self._moving] = self._handed
         if np.array_equal(before, state):
             return True
         self._workspace["stage_state"][:] = before
@@ -143,7 +142,7 @@ class SciPySteps:
         return np.array_equal(self._workspace["slope"], self._workspace["slope0"])
 
     def _start(self, now: float, bound: float, first_step: float | None = None) -> Any:
-        workspace = self._workspace
+        workspace, self._bound = self._workspace, self._longest()
         return self._kind(
             self._derivative,
             now,
@@ -161,9 +160,27 @@ class SciPySteps:
         now, state = workspace.get("now"), workspace["state"]
         values = np.repeat(state[:, None], _DEGREE, axis=1)
         values[self._moving] = dense(now + (end - now) * _SHARES)
+        if self._decay.max(initial=0) * (end - now) > 3:
+            self._refine(now, end - now, values)
         workspace["dense_output"][:] = (_FIT @ (values.T - state)).ravel()
         workspace["final_state"][:] = values[:, -1]
+        self._handed = values[self._moving, -1]
         workspace.set(end=end, span=end - now, fault=0)
+
+    def _refine(self, now: float, length: float, values: Numbers) -> None:
+        """Move the states within a step to where the equations give their slopes, as Radau does."""
+        start, moving = self._workspace["state"][self._moving], self._moving
+        slopes = _SLOPES @ (values[moving].T - start) / length
+        inner = zip(now + length * _SHARES, values[moving].T, slopes, strict=True)
+        with (
+            suppress(_NotFiniteError, np.linalg.LinAlgError),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            defects = np.transpose([self._derivative(t, x) - slope for t, x, slope in inner])
+            identity = sparse.identity if sparse.issparse(self._matrix) else np.identity
+            solve = spsolve if sparse.issparse(self._matrix) else np.linalg.solve
+            changes = solve(identity(len(moving)) * (4 / length) - self._matrix, defects)
+            values[moving] += np.nan_to_num(changes, nan=0, posinf=0, neginf=0)
 
     def _call(self, time: float) -> None:
         self._workspace.set(stage_time=time, fault=0)
@@ -187,7 +204,8 @@ class SciPySteps:
         entries, (rows, columns) = self._workspace["jacobian"][self._entries], self._places
         self._decay[rows[rows == columns]] = np.abs(entries[rows == columns])
         if len(state) > _LARGEST_DENSE and self._kind is not integrate.LSODA:
-            return sparse.csc_matrix((entries, self._places), shape=(len(state), len(state)))
-        matrix = np.zeros((len(state), len(state)))
-        matrix[self._places] = entries
-        return matrix
+            self._matrix = sparse.csc_matrix((entries, self._places), shape=(len(state),) * 2)
+        else:
+            self._matrix = np.zeros((len(state), len(state)))
+            self._matrix[self._places] = entries
+        return self._matrix

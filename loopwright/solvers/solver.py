@@ -65,8 +65,8 @@ class Stepper:
         """The kind whose code, which is compiled only then, takes over a run that needs more."""
         return None
 
-    def write_hand_over(self, code: Function, status: int) -> None:
-        """At an instant: return with this status if the `successor` is needed."""
+    def write_requests(self, code: Function) -> None:
+        """At an instant: return with a status if the caller's help is needed."""
 
     def set_up(self, run: RunMemory, settings: Settings) -> None:
         """Ready a new run."""

@@ -41,6 +41,9 @@ def write_control(step: VariableStep, code: Function, method: Method) -> None:
         code.store(error, math.inf)
         code.call(method.attempt)
         length, factor = code.let(step.end - memory.now), method.factor(code)
+        hopeless = code.let(length * factor <= greatest(memory.now * (4 * SAME_INSTANT), 1e-200))
+        with code.when(hopeless & (error > 1.0) & (error < math.inf) & ~step.tolerance.atol):
+            step.progress.pardon(code, error)
         with code.when(error <= 1.0):
             method.accept(code, length)
             code.copy(step.final, memory.stage_state)
@@ -48,7 +51,6 @@ def write_control(step: VariableStep, code: Function, method: Method) -> None:
             code.store(memory.step, greatest(length * factor, select(factor > 1.0, memory.step, 0)))
             code.escape()
         code.store(memory.step, length * factor)
-        hopeless = memory.step <= greatest(memory.now * (4 * SAME_INSTANT), 1e-200)
         with code.when(hopeless | (memory.halted > 0.0)):
             with code.when(~memory.fault):
                 code.store(memory.halted, Status.STEP_TOO_SMALL)
@@ -56,3 +58,4 @@ def write_control(step: VariableStep, code: Function, method: Method) -> None:
             code.escape()
         code.call(method.reject)
         step.progress.strain(code, 1.0)
+        step.progress.fail(code)

@@ -36,7 +36,8 @@ class StepEquations:
         self.norm_speeds = [self._speed(each.parts) for each in self.norms]
         functions = [each.function for each in self.crossings]
         self.pulses = find_pulses(system, [*self.slopes, *self.delayed, *functions, *watched])
-        self.factors = self._factors()
+        self._factors = self._state_factors()
+        self.factors = [x in each for x, each in zip(variables, self._factors, strict=True)]
         """Whether each state's derivative is a multiple of the state."""
 
         rows = jacobian(graph, list(jumping.values()), variables)
@@ -60,7 +61,8 @@ class StepEquations:
 
     def entangled(self, roots: Sequence[int]) -> list[int]:
         """For each crossing, a group of those whose effects on the roots do not add, or -1."""
-        sources, groups = self._sources(roots, self._sides), nx.utils.UnionFind()
+        sources = self._sources(roots, self._sides)
+        groups: nx.utils.UnionFind[int] = nx.utils.UnionFind()
         for node, reached in sources.items():
             op, operands, _ = self._graph.nodes[node]
             varies = [bool(sources.get(each)) for each in operands]
@@ -93,24 +95,37 @@ class StepEquations:
         f, slopes = self._graph.make, list(self.slopes)
         flow = dict(zip(self._variables, slopes, strict=True))
         rates = time_derivatives(self._graph, list(resets.values()), flow)
+        stopped = {self._variables[k] for k, node in resets.items() if self._changes(node)}
         for k, rate in zip(resets, rates, strict=True):
-            slopes[k] = f(ops.ADD, rate, f(ops.SUB, rate, slopes[k]))
+            # A position stops because its speed does.
+            if not (self._factors[k] - {self._variables[k]}) & stopped:
+                slopes[k] = f(ops.ADD, rate, f(ops.SUB, rate, slopes[k]))
         return slopes
 
-    def _factors(self) -> list[bool]:
+    def _state_factors(self) -> list[frozenset[int]]:
+        """For each derivative, the states of which it is a multiple."""
         graph, zeroing, states = self._graph, Sources(), set(self._variables)
         for node in graph.cone(self.slopes, self._system.flows):
             op, operands, _ = graph.nodes[node]
             parts = [zeroing.get(each, _NONE) for each in operands]
             if op in (ops.ADD, ops.SUB):
                 zeroing[node] = parts[0] & parts[1]
-            elif op in (ops.MUL, ops.DIV, ops.NEG, ops.SIGNAL):
+            elif op in (ops.MUL, ops.NEG, ops.SIGNAL) or (
+                op is ops.DIV and self._is_safe(operands[1])
+            ):
                 zeroing[node] = parts[0] | parts[1] if op is ops.MUL else parts[0]
             elif node in states:
                 zeroing[node] = frozenset([node])
-        return [
-            x in zeroing.get(f, _NONE) for x, f in zip(self._variables, self.slopes, strict=True)
-        ]
+        return [zeroing.get(slope, _NONE) for slope in self.slopes]
+
+    def _changes(self, reset: int) -> bool:
+        op, operands, _ = self._graph.nodes[self._graph.plain(reset)]
+        return op is not ops.STATE and not (op is ops.SELECT and operands[1] == operands[2])
+
+    def _is_safe(self, divisor: int) -> bool:
+        """Whether it is unlike |x| or √x, which vanish together with what they divide."""
+        is_sum = self._graph.nodes[self._graph.plain(divisor)].op is ops.ADD
+        return is_sum or not self._system.flows(divisor)
 
     def _jacobian(self, moving: list[int]) -> dict[tuple[int, int], int]:
         """With a 0 for each entry that only sliding brings in."""

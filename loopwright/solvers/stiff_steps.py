@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from loopwright.ir.lowering import STEP_JOB
+from loopwright.ir.memory import Status
 from loopwright.ir.program import Function, greatest, least, select
 from loopwright.solvers.growth import GrowthCheck
 from loopwright.solvers.jacobian import Jacobian
@@ -58,7 +59,7 @@ class RadauStep(_Implicit):
         return Radau(self)
 
     def host_step(self, run: RunMemory, host: object) -> Any:
-        return GrowthCheck(self._radau.jacobian, run)
+        return GrowthCheck(self._radau.jacobian, run, order=5)
 
     def _write_method(self, code: Function) -> None:
         self._radau.begin(code)
@@ -83,34 +84,45 @@ class AutoStep(VariableStep):
         program, memory = self.routines.program, self.memory
         self._count, self._patience = program.scalars("held_back_steps patience")
         self.implicit, self._left_at = program.scalars("implicit explicit_step")
-        self._first, self._changes = program.scalars("stiff_from changes")
+        self._stiff_from, self._eased_at = program.scalars("stiff_from eased_at")
         write_control(self, code, self.pair)
         room = least(memory.next_instant - memory.now, self.longest)
         counts = self.pair.held_back & ((self.end - memory.now) * _LEAST_GAIN < room)
         code.store(self._count, greatest(self._count + select(counts, 1.0, -0.1), 0.0))
-        with code.when(self._count > (self._patience + 1.0) * _HELD_BACK_STEPS):
+
+    def _write_watch(self, code: Function) -> None:
+        """Steps that are very many for another reason get one try of the implicit method too."""
+        tried = self.routines.program.scalar("tried_implicit")
+        self.progress.watch(code, tried)
+        is_stiff = code.let(self._count > (self._patience + 1.0) * _HELD_BACK_STEPS)
+        with code.when(~self.implicit & (is_stiff | (self.progress.is_slow & ~tried))):
             code.store(self.implicit, 1.0)
+            code.store(tried, 1.0)
+            code.store(self.progress.drags, 0.0)
             code.store(self._count, 0.0)
-            code.store(self._left_at, self.end - memory.now)
-            code.store(self._first, select(self._changes, self._first, self.end))
-            code.store(self._changes, self._changes + 1.0)
+            code.store(self._left_at, self.end - self.memory.now)
+            code.store(
+                self._stiff_from, select(self._stiff_from, self._stiff_from, is_stiff * self.end)
+            )
 
     @property
     def successor(self) -> type[VariableStep] | None:
         return SwitchingStep
 
-    def write_hand_over(self, code: Function, status: int) -> None:
-        code.leave_if(self.implicit, status)
+    def write_requests(self, code: Function) -> None:
+        super().write_requests(code)
+        if self.successor:
+            code.leave_if(self.implicit, Status.NEEDS_SUCCESSOR)
 
     def notes(self, run: RunMemory) -> Iterator[Note]:
         yield from super().notes(run)
-        if changes := int(run.get("changes")):
+        if run.get("stiff_from"):
             message = (
                 f"the model turns stiff at t = {run.get('stiff_from'):.4g} s, so {self.name} "
                 "changed from dopri5 to radau"
             )
             yield "stiff", None, message
-        if changes > 1:
+        if run.get("eased_at"):
             message = (
                 f"the model is no longer stiff at t = {run.get('eased_at'):.4g} s, so {self.name} "
                 "went back to dopri5, and goes on changing over as it needs"
@@ -137,7 +149,8 @@ class SwitchingStep(AutoStep, RadauStep):
 
     def _write_trial(self, code: Function) -> None:
         memory, program, pair = self.memory, self.routines.program, self.pair
-        passed, eased, self._covered = program.scalars("trials_passed eased_at covered")
+        passed, self._covered = program.scalars("trials_passed covered")
+        stiff, eased = self._stiff_from, self._eased_at
         dearer = 1.5 + self._radau.cost / pair.attempt.cost
         with code.when(self._count >= _STEPS_BETWEEN_TRIALS):
             usual = code.let(self._covered / (self._count * dearer))
@@ -150,13 +163,13 @@ class SwitchingStep(AutoStep, RadauStep):
             # If implicit steps gain nothing on those that they replaced, it waits longer next time.
             gains = usual > self._left_at * 2.0
             code.store(self._left_at, select(gains, 0.0, self._left_at))
+            code.store(stiff, select(stiff, stiff, gains * memory.now))
             code.store(pair.held_back, 0.0)
             code.store(self._count, 0.0)
             code.store(self._covered, 0.0)
             with code.when(passed >= _TRIALS):
                 code.store(self._patience, select(self._left_at, self._patience * 2.0 + 1.0, 0.0))
-                code.store(eased, select(eased, eased, memory.now))
-                code.store(self._changes, self._changes + 1.0)
+                code.store(eased, select(eased, eased, (stiff > 0.0) * memory.now))
                 code.store(self.implicit, 0.0)
                 code.store(passed, 0.0)
 
@@ -167,9 +180,6 @@ class SwitchingStep(AutoStep, RadauStep):
     @property
     def successor(self) -> None:
         return None
-
-    def write_hand_over(self, code: Function, status: int) -> None:
-        pass
 
 
 class HostStep(_Implicit):
@@ -190,7 +200,7 @@ class HostStep(_Implicit):
         self._add_growth_check()
         code.store(declines, self.modes.chattering)
         with code.when(~declines):
-            self.tolerance.measure_noise(code)
+            self.progress.fail(code)  # Its failures are not seen from here.
             code.host(STEP_JOB, _COST_OF_SCIPY)
         with code.when(declines):
             write_control(self, code, self.pair)

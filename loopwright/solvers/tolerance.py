@@ -5,7 +5,7 @@ With a stated `atol` that is atol + rtol·|state|. Without one, nothing in it ha
 - It is rtol·|state|, but at most √rtol times the state's motion in the step, so that an offset does
   not hide what happens on top of it.
 - Near 0 it is a small share of the largest size that the state has had.
-- It is never below what rounding alone does to the state's derivative.
+- It is never below what rounding alone does to the state's derivative: see `simulation/rounding`.
 """
 
 from __future__ import annotations
@@ -25,7 +25,6 @@ _NOTHING = 1e-40
 """A state this far below the largest is not followed, as at the front of a spreading wave."""
 _COMING = 1e-3
 """The share that counts of the size that a state is only about to have."""
-_NUDGE, _NOISE_MARGIN = 1e-10, 2000.0
 
 
 class Tolerance:
@@ -35,17 +34,20 @@ class Tolerance:
     smallness, so its error never counts as absolute.
     """
 
-    def __init__(self, routines: Routines, factors: Sequence[bool], derivative: Function) -> None:
+    def __init__(self, routines: Routines, factors: Sequence[bool]) -> None:
         self._memory, program = routines.memory, routines.program
         self._count = count = routines.memory.state.size
         self.rtol, self.atol, self.error = program.scalars("rtol atol error")
         self.estimate, self.decay = program.arrays_of(count, "error_estimate own_decay")
         """An implicit method sets `decay` to how fast each state forgets a disturbance."""
-        self.peak, self._floor, self._noise = program.arrays_of(count, "state_peak floor noise")
+        self.peak, self._floor, self._noise = program.arrays_of(
+            count, "state_peak floor slope_noise"
+        )
         self._speed, self._last_speed = program.arrays_of(count, "speed last_speed")
         self._has_floor = program.table("has_floor", [not each for each in factors])
-        self._least, self._failures = program.scalars("least_error failures")
-        self._measure_noise = write_noise(routines, derivative, self._memory.slope, self._noise)
+        self._least = program.scalar("least_error")
+        self.coarse = program.scalar("coarse")
+        """1 while the motion is only sampled, so that nothing below rtol·peak means much."""
 
     def begin(self, code: Function) -> None:
         """At the start of a step."""
@@ -54,6 +56,7 @@ class Tolerance:
                 peak = code.let(greatest(self.peak[k], abs(self._memory.state[k])))
                 code.store(self.peak[k], peak)
                 near_zero = peak * self._has_floor[k] * (self.rtol * _NEAR_ZERO)
+                near_zero = greatest(near_zero, peak * self.rtol * self.coarse)
                 code.store(self._floor[k], greatest(self._floor[k] * 0.5, near_zero))
                 code.store(self._last_speed[k], self._speed[k] * 0.7)
                 code.store(self._least, greatest(self._least, peak * (self.rtol * _NOTHING)))
@@ -109,50 +112,6 @@ class Tolerance:
                 size = code.let(greatest(abs(memory.stage_state[k]), abs(self.estimate[k])))
                 coming = select(self.peak[k] < size * _COMING, size * self._has_floor[k], 0.0)
                 code.store(self._floor[k], greatest(self._floor[k], coming * self.rtol * _COMING))
-        code.store(self._failures, self._failures + 1.0)
-        code.leave_if(apply(ops.FMOD, self._failures, 8.0))
-        self.measure_noise(code)
-
-    def measure_noise(self, code: Function) -> None:
-        """At the step's start."""
-        code.store(self._memory.stage_time, self._memory.now)
-        code.copy(self._memory.stage_state, self._memory.state)
-        code.call(self._measure_noise)
 
     def _is_brief(self, length: Term) -> Term:
         return length < self._memory.now * 1e-10
-
-
-def write_noise(routines: Routines, routine: Function, results: Array, noise: Array) -> Function:
-    """Find how much of a routine's results at the stage is rounding.
-
-    A second difference over a tiny distance holds nothing else: Moré and Wild, "Estimating
-    computational noise", SIAM J. Sci. Comput. 33, 2011. Each call goes another way.
-    """
-    memory, program, name = routines.memory, routines.program, noise.name
-    code, count = program.function(f"measure_{name}", shared=True), memory.state.size
-    centre, total = program.array(f"{name}_at", count), program.array(f"{name}_sum", noise.size)
-    calls, time = program.scalar(f"{name}_calls"), code.let(memory.stage_time)
-    code.store(calls, calls + 1.0)
-    for k in code.loop(count):
-        code.store(centre[k], memory.stage_state[k])
-    for point in code.loop(3):
-        way = code.let(select(point < 2.0, point * 2.0 - 1.0, 0.0) * _NUDGE)
-        code.store(memory.stage_time, time + time * way * _scattered(calls))
-        for k in code.loop(count):
-            nudge = way * _scattered(calls * (k + 2.0))
-            code.store(memory.stage_state[k], centre[k] + centre[k] * nudge)
-        code.call(routine)
-        for k in code.loop(noise.size):
-            value = results[k] * select(way, 1.0, -2.0) + memory.fault * 0.0
-            code.store(total[k], select(point, total[k], 0.0) + value)
-        code.store(memory.fault, memory.halted)
-    for k in code.loop(noise.size):
-        found = code.let(abs(total[k]) * _NOISE_MARGIN)
-        code.store(noise[k], greatest(noise[k] * 0.7, select(found < math.inf, found, 0.0)))
-    return code
-
-
-def _scattered(number: Term) -> Term:
-    """Between 0 and 1, and different for each whole number."""
-    return apply(ops.FMOD, number * 0.6180339887498949, 1.0)

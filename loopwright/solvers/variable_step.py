@@ -10,7 +10,8 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 
-from loopwright.ir.program import Function, Term, greatest, least, select
+from loopwright.ir.memory import SAME_INSTANT, Status
+from loopwright.ir.program import Function, Term, greatest, least, select, term
 from loopwright.ir.routines import Routines
 from loopwright.solvers.boundary_layers import BoundaryLayers
 from loopwright.solvers.delay_buffer import DelayBuffer
@@ -50,17 +51,20 @@ class VariableStep(Stepper):
         self.equations = equations = StepEquations(routines.system, self.with_jacobian)
         resets, count = equations.resets, len(equations.crossings)
         self.evaluated = [*equations.slopes, *equations.outputs, *equations.given_resets]
-        routines.cells |= {n: program.array(n, count) for n in ("side", "sliding", "loosened")}
+        routines.cells |= {
+            n: program.array(n, count) for n in ("side", "sliding", "pinned", "loosened")
+        }
         routines.cells["thaw"] = program.array("thaw", 1)
         routines.cells["layer"] = program.array("layer", len(equations.norms))
         self.stages, limit = RungeKutta(routines, solver.tableau), write_limit(routines)
+        self._limit = limit
         self.dense = DenseOutput(routines, max(self.least_degree, len(solver.tableau.dense)))
         self.end, self.longest, self._dense_end = program.scalars("end longest_step dense_end")
         self.stable_step, self._stiff = program.scalars("stable_step stiff_steps")
         self.final = program.array("final_state", memory.state.size)
         self._begin = routines.write_steady("begin_step", equations.nodes())
         self.flow = Flow(routines, equations, limit)
-        self.tolerance = Tolerance(routines, equations.factors, self.flow.derivative)
+        self.tolerance = Tolerance(routines, equations.factors)
         self.modes = Modes(routines, self.flow, equations, self.tolerance.atol)
         self._layers, self.progress = BoundaryLayers(self), Progress(self)
 
@@ -96,6 +100,21 @@ class VariableStep(Stepper):
     def shows_means(self) -> Term:
         """Whether the outputs of a step differ from those of an instant."""
         return self.flow.size + self._layers.count
+
+    @property
+    def may_jump(self) -> Term:
+        """Whether the step that was taken ends at a sample hit, a known jump or a zero crossing."""
+        return (self.end >= self.memory.next_instant) | (self.end < self._dense_end)
+
+    def write_end_outputs(self, code: Function) -> None:
+        """The outputs as the step arrives at its end, before anything jumps."""
+        self._move_to_end(code)
+        code.call(self._limit)
+        code.call(self._outputs)
+        code.store(self.memory.fault, self.memory.halted)
+
+    def write_requests(self, code: Function) -> None:
+        code.leave_if(self.progress.is_struggling & ~self.tolerance.atol, Status.NEEDS_ROUNDING)
 
     def give_up_rest(self, code: Function, time: Term) -> None:
         """End the step that is under way at an earlier time."""
@@ -145,8 +164,17 @@ class VariableStep(Stepper):
         delays = ShortDelays(self, self.buffer) if self.buffer else None
         scan = Scan(self).scan if modes.watched else None
         self.stages.evaluate(code, 0, self.flow.derivative)
+        code.store(bound, max_step)
+        if modes.count:
+            code.store(self.tolerance.coarse, modes.chattering)
+            with code.when(modes.chattering):
+                is_due = memory.now * (1 + SAME_INSTANT) >= modes.next_sample
+                code.store(
+                    modes.next_sample,
+                    select(is_due, memory.now + modes.short_step, modes.next_sample),
+                )
+                code.store(bound, least(bound, modes.next_sample - memory.now))
         self.tolerance.begin(code)
-        code.store(bound, select(modes.chattering, least(modes.short_step, max_step), max_step))
         if pulses:
             pulses.begin(code)
         if delays:
@@ -166,15 +194,21 @@ class VariableStep(Stepper):
                     delays.judge(code, bound)
             if pulses or delays:
                 code.escape_if(~(bound < math.inf))
-        self.progress.watch(code)
+        self._write_watch(code)
 
-    def _write_arrive(self, code: Function, limit: Function, close: Function) -> None:
-        memory = self.memory
-        code.store(memory.stage_time, self.end)
+    def _write_watch(self, code: Function) -> None:
+        self.progress.watch(code, term(1.0))
+
+    def _move_to_end(self, code: Function) -> None:
+        code.store(self.memory.stage_time, self.end)
         with code.when(self.end < self._dense_end):
             code.call(self.dense.interpolate)
         with code.when(self.end >= self._dense_end):
-            code.copy(memory.stage_state, self.final)
+            code.copy(self.memory.stage_state, self.final)
+
+    def _write_arrive(self, code: Function, limit: Function, close: Function) -> None:
+        memory = self.memory
+        self._move_to_end(code)
         if self.modes.count:
             self.modes.note_arrival(code)
         close = self.flow.tolerant("close_step", close) if close.body else close

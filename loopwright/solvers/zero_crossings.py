@@ -41,8 +41,9 @@ class Norm(NamedTuple):
 class ZeroCrossings:
     """Rewrites nodes into the form that is evaluated within a step, and collects the crossings.
 
-    That form reads the solver's cells `side`, `sliding` and `loosened` of each crossing, the
-    `layer` of each norm, and `thaw`.
+    That form reads the solver's cells of each crossing: its `side`, whether it is `sliding`, and
+    whether its bends are `loosened` from that side. `thaw` loosens all switches that are not
+    `pinned`. Each norm has a `layer`.
     """
 
     def __init__(self, system: System) -> None:
@@ -105,7 +106,7 @@ class ZeroCrossings:
         """A divisor, which is kept above its boundary layer if it is the length of a vector."""
         graph, size = self._graph, self._graph.plain(divisor)
         if size not in self._layered and (parts := self._parts_of(size)):
-            layer = graph.node(ops.CELL, (), ops.Cell("layer", len(self.norms)))
+            layer = self._cell("layer", len(self.norms))
             self.norms.append(Norm(size, parts, graph.owner))
             self._layered[size] = self._switch(ops.MAX, size, layer)
         return self._layered.get(size, divisor)
@@ -165,12 +166,13 @@ class ZeroCrossings:
         side = f(ops.NEG, crossing.side) if turned else crossing.side
         if op.switch == "bend":
             low, high = (f(ops.NEG, a), a) if op is ops.ABS else (b, a) if op is ops.MAX else (a, b)
+            side = f(ops.SELECT, self._cell("loosened", number), 0.0, side)
             return f(
                 ops.SELECT, f(ops.LT, side, 0.0), low, f(ops.SELECT, side, high, f(op, *operands))
             )
         crossing.jumps |= self._adding
         result = side if op is ops.SIGN else f(op, side, 0.0)
-        restless = graph.node(ops.CELL, (), ops.Cell("sliding", number))
+        restless = self._cell("sliding", number)
         if crossing.function in self._shaken:
             restless = graph.make(ops.MAX, restless, self._shaken[crossing.function])
         self._shaken[result] = restless
@@ -178,16 +180,20 @@ class ZeroCrossings:
 
     def _add(self, function: int) -> int:
         graph, number = self._graph, len(self.crossings)
-        side, sliding, loosened = (
-            graph.node(ops.CELL, (), ops.Cell(n, number)) for n in ("side", "sliding", "loosened")
+        side, pinned, loose = (
+            self._cell("side", number),
+            self._cell("pinned", number),
+            self._cell("thaw", 0),
         )
-        loose = graph.make(ops.MAX, graph.node(ops.CELL, (), ops.Cell("thaw", 0)), loosened)
         if function in self._shaken:
             loose = graph.make(ops.MAX, loose, self._shaken[function])
-        loose = graph.make(ops.SELECT, sliding, 0.0, loose)
+        loose = graph.make(ops.SELECT, pinned, 0.0, loose)
         side = self._make(ops.SELECT, loose, self._make(ops.SIGN, function), side)
         self.crossings.append(ZeroCrossing(function, loose, side, graph.owner))
         return number
+
+    def _cell(self, array: str, number: int) -> int:
+        return self._graph.node(ops.CELL, (), ops.Cell(array, number))
 
     def _fence(self, x: int, low: int, high: int) -> int:
         """1 while x is between the two. The step ends when it leaves."""

@@ -109,7 +109,7 @@ def test_a_window_reaches_its_edges_between_rows(expression, metric, expected):
 def test_the_edges_of_a_window_do_not_depend_on_how_the_rows_arrive():
     time = np.arange(10.0)
     for length in (1, 2, 3, 10):
-        gauge = Gauge(Metric.parse("iae:y@1.3:4.6"))
+        gauge = Gauge(Metric.parse("iae:y@1.3:4.6"), 4.6)
         for k in range(0, 10, length):
             gauge.add(time[k : k + length], time[np.newaxis, k : k + length])
         assert gauge.read(list) == pytest.approx([(4.6**2 - 1.3**2) / 2], rel=1e-12)

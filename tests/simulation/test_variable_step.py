@@ -75,13 +75,13 @@ def test_a_solver_respects_ticks_and_jumps(solver):
 
 
 @pytest.mark.parametrize("solver", VARIABLE)
-def test_a_stiff_model_is_solved_and_only_dopri5_remarks_on_it(solver):
+def test_a_stiff_model_is_solved_and_only_the_explicit_solvers_remark_on_it(solver):
     settings = {"stop": 40, "solver": solver, "rtol": 1e-8, "atol": 1e-12, "record": 4}
     result = run(settings, x=ODE(equations=ROBERTSON, initial=[1, 0, 0]), y=out("x"))
     # The values at t = 40 from Hairer and Wanner's test set.
     assert_allclose(result["y"][-1], [0.7158270687, 9.185534765e-6, 0.2841637457], rtol=1e-6)
     assert ["stiff" in n.message and "radau" in n.message for n in result.notes] == [True] * (
-        solver == "dopri5"
+        solver in ("auto", "dopri5", "bs3")
     )
 
 
