@@ -161,12 +161,18 @@ def _cancelling() -> Iterator[threading.Event]:
 
 
 def _show_sweep(result: Sweep) -> None:
+    def lack(row: int) -> str:
+        return "failed" if row in result.failures else "unsettled"
+
     if len(result) <= _MOST_ROWS_SHOWN:
-        rows = [["failed" if math.isnan(x) else f"{x:.6g}" for x in row.values()] for row in result]
+        rows = [
+            [lack(k) if math.isnan(x) else f"{x:.6g}" for x in row.values()]
+            for k, row in enumerate(result)
+        ]
         headings = [*result.parameters, *result.metrics]
         return print_table(headings, rows, numbers=len(headings))
     summary = []
-    for metric in result.metrics if len(result.failures) < len(result) else ():
+    for metric in (each for each in result.metrics if not np.isnan(result[each]).all()):
         values = result[metric]
         figures = np.nanmin(values), np.nanmedian(values), np.nanmax(values)
         places = (result.settings(int(pick(values))) for pick in (np.nanargmin, np.nanargmax))

@@ -61,7 +61,7 @@ class Setup:
 
 @dataclass
 class Outcome:
-    """What some runs gave. The figures of a run that failed are NaN."""
+    """What some runs gave. The figures of a run that failed are NaN, as is one that it lacks."""
 
     figures: Numbers
     failures: dict[int, str] = field(default_factory=dict)
@@ -220,14 +220,16 @@ class Evaluator:
 
         figures = np.empty((runs, len(gauges)))
         for k, (metric, gauge) in enumerate(zip(self.metrics, gauges, strict=True)):
-            figures[:, k] = gauge.read(partial(again, metric.signal))
+            found = gauge.read(partial(again, metric.signal))
+            may_lack = metric.kind in ("overshoot", "settling")
+            figures[:, k] = found if may_lack else np.where(np.isnan(found), math.inf, found)
         return figures, trackers
 
     @staticmethod
     def _note(
         outcome: Outcome, run: int, lane: int, figures: Numbers, trackers: dict[str, Tracker]
     ) -> None:
-        outcome.figures[run] = np.where(np.isnan(figures[lane]), math.inf, figures[lane])
+        outcome.figures[run] = figures[lane]
         for signal, tracker in trackers.items():
             outcome.envelopes[signal] = merged(outcome.envelopes.get(signal), tracker.of_run(lane))
 

@@ -28,7 +28,8 @@ _OTHER_NAMES = {"settling_time": "settling", "total_variation": "tv"}
 _SLACK, _EVEN = 1e-12, 1 + 1e-6
 _UNSETTLED = ((0.25, 0.2), (0.05, 0.02))
 """A signal has no final value if in each of these last shares of the time it still covers more than
-that share of its range."""
+that share of its range. With a fixed step's rows, the range must also have doubled in the first.
+"""
 
 
 @dataclass(frozen=True)
@@ -139,8 +140,10 @@ class Gauge:
         if kind in ("max", "overshoot", "settling"):
             self._low = np.minimum(self._low, values.min(axis=1))
             self._high = np.maximum(self._high, values.max(axis=1))
-            for tail in self._tails if kind != "max" else ():
-                tail.add(time, values)
+            if kind != "max":
+                self._note_gaps(np.diff(time))
+                for tail in self._tails:
+                    tail.add(time, values)
         elif kind == "tv":
             moves = np.diff(values)
             self._sum = self._sum + np.abs(moves, out=moves).sum(axis=1)
@@ -154,8 +157,7 @@ class Gauge:
 
     def _add_squares(self, squares: Numbers, gaps: Numbers, repeated: int) -> None:
         """Their sum serves if all rows prove evenly spaced, and their area if not."""
-        least, most = gaps.min(initial=math.inf), gaps.max(initial=0)
-        self._gaps = min(self._gaps[0], least), max(self._gaps[1], most)
+        least, most = self._note_gaps(gaps)
         total = squares.sum(axis=1)
         self._sum = self._sum + (total - squares[:, 0] if repeated else total)
         if most <= least * _EVEN:
@@ -163,11 +165,18 @@ class Gauge:
         else:
             self._area = self._area + (squares * _trapezoid(gaps)).sum(axis=1)
 
+    def _note_gaps(self, gaps: Numbers) -> tuple[float, float]:
+        least, most = gaps.min(initial=math.inf), gaps.max(initial=0)
+        self._gaps = min(self._gaps[0], least), max(self._gaps[1], most)
+        return least, most
+
     def _if_settled(self, figures: Numbers) -> Numbers:
         moving = [
             tail.high - tail.low > tail.most * (self._high - self._low) for tail in self._tails
         ]
-        return np.where(np.logical_and(*moving), math.nan, figures)
+        is_even = self._gaps[1] <= self._gaps[0] * _EVEN
+        diverges = self._tails[0].reach_before < (self._high - self._low) / 2
+        return np.where(np.logical_and(*moving) & (diverges | (not is_even)), math.nan, figures)
 
     def _overshoot(self) -> Numbers:
         change = self._last - self._first
@@ -198,14 +207,22 @@ class Gauge:
 
 
 class _Tail:
-    """The range of the signal from a time on."""
+    """The range of the signal from a time on, and before it."""
 
     def __init__(self, start: float, most: float) -> None:
         self._start, self.most = start, most
-        self.low, self.high = np.full(1, math.inf), np.full(1, -math.inf)
+        self.low = self._low_before = np.full(1, math.inf)
+        self.high = self._high_before = np.full(1, -math.inf)
+
+    @property
+    def reach_before(self) -> Numbers:
+        return self._high_before - self._low_before
 
     def add(self, time: Numbers, values: Numbers) -> None:
-        if (first := int(np.searchsorted(time, self._start))) < len(time):
+        if first := int(np.searchsorted(time, self._start)):
+            self._low_before = np.minimum(self._low_before, values[:, :first].min(axis=1))
+            self._high_before = np.maximum(self._high_before, values[:, :first].max(axis=1))
+        if first < len(time):
             seen = values[:, first:]
             if first:
                 share = (time[first] - self._start) / (time[first] - time[first - 1])

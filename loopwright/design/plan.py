@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from fractions import Fraction
@@ -40,7 +39,6 @@ class _Axis(NamedTuple):
     """An array, or a distribution."""
     hint: str = ""
     """How to write what else the text may have meant."""
-    doubtful: bool = False
     """Whether that other meaning is the likelier one."""
 
 
@@ -53,7 +51,7 @@ def plan_runs(
 ) -> Plan:
     """Every point of the grid gets the same `runs` samples, so that they can be compared.
 
-    `explain` is told how each parameter's values were read. Without it, a doubt is a warning.
+    `explain` is told how each parameter's values were read.
     """
     if not (isinstance(vary, Mapping) and vary):
         raise ModelError("name a parameter to vary, with its values")
@@ -77,8 +75,6 @@ def plan_runs(
     for name, axis in read.items():
         if explain is not None:
             explain(_in_words(name, vary[name], axis, columns[name].ravel()))
-        elif axis.doubtful:
-            warnings.warn(_in_words(name, vary[name], axis, axis.values), stacklevel=3)
     return Plan(tuple(axes), values.reshape(-1, len(axes)), grid)
 
 
@@ -179,7 +175,7 @@ def _counted(*texts: str) -> _Axis:
     doubtful = (count == 1) != (low == high) or high < low or (lands and ragged and high != 1)
     if not (steps > 0 and (lands or doubtful)):
         hint = "; that is LOW:HIGH:COUNT" * doubtful
-    return _Axis(_evenly(low, high, count), hint, doubtful)
+    return _Axis(_evenly(low, high, count), hint)
 
 
 def _stepped(start: Fraction, step: Fraction, stop: Fraction) -> Numbers:

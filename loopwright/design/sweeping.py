@@ -75,7 +75,7 @@ def sweep(
         progress: Called now and then with the number of runs done, and the number in all.
         cancel: An event that another thread sets to stop. The result then has the finished rows.
         explain: Called before the runs with a line for each parameter, which gives its values as
-            they were read. It takes the place of the warning about a range that looks mistaken.
+            they were read.
 
     Returns:
         A `Sweep` with one row a run. A run that fails raises nothing: it has NaN for its metrics,

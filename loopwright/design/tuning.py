@@ -288,11 +288,10 @@ class _Search:
 
         names = [*self._ranges, *plants.names]
         for runs, outcome in outcomes(self._pool, names, rows, np.arange(len(rows)), go_on):
-            figures[runs], left, self._done = (
-                outcome.figures,
-                left - len(runs),
-                self._done + len(runs),
-            )
+            # A run that does not settle has not failed, but is worse than any that does.
+            figures[runs] = np.where(np.isnan(outcome.figures), math.inf, outcome.figures)
+            figures[runs[list(outcome.failures)]] = math.nan
+            left, self._done = left - len(runs), self._done + len(runs)
             self._failure = next(iter(outcome.failures.values()), self._failure)
         if left:
             raise CancelledError

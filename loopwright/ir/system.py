@@ -33,9 +33,10 @@ class Clock(NamedTuple):
         One division of exact integers rounds correctly, so equal times are equal doubles.
         """
         scale = math.lcm(self.period.denominator, self.offset.denominator)
-        if scale * max(Fraction(1), self.period, self.offset) > 2**53:
-            scale = 1
-        return float(self.period * scale), float(self.offset * scale), float(scale)
+        period, offset = (time.numerator * (scale // time.denominator) for time in self)
+        if max(scale, period, offset) > 2**53:
+            return float(self.period), float(self.offset), 1.0
+        return float(period), float(offset), float(scale)
 
 
 class State(NamedTuple):

@@ -23,13 +23,14 @@ class Simulation:
 
     Attributes:
         stop: When a run ends. Without it, each run must be given a stop time.
-        solver: With a variable step, "dopri5" (the default) or "bs3", or for stiff models "radau",
-            "bdf" or "lsoda". With a fixed step, "rk5", "rk4", "rk3", "heun" or "euler".
+        solver: With a variable step, "auto" (the default), "dopri5" or "bs3", or for stiff models
+            "radau", "bdf" or "lsoda". With a fixed step, "rk5", "rk4", "rk3", "heun" or
+            "euler".
         step: The step size, which a fixed-step solver needs and a variable-step one ignores.
         record: The time between recorded rows; with a fixed step, a multiple of it. By default
-            every step is recorded.
+            every step is recorded, and with a variable step both sides of each jump.
         rtol: The relative tolerance of a variable step, from 3e-14 to below 1. By default 1e-6.
-        atol: The absolute tolerance of a variable step. By default 1e-9.
+        atol: The absolute tolerance of a variable step. By default it follows each state's size.
         max_step: The longest variable step. By default, a hundredth of the run.
         SOLVERS: The names that `solver` may take.
     """

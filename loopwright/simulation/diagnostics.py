@@ -7,6 +7,8 @@ memory that it left, and the earliest such signal names its block.
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from loopwright.compiler.link import chain_of
 from loopwright.errors import Problem, RunError, quoted
 from loopwright.ir import ops
@@ -59,7 +61,7 @@ def remarks(workspace: Workspace, build: Build) -> Iterator[tuple[object, Proble
 
 def _aliasing(workspace: Workspace, build: Build) -> Iterator[tuple[object, Problem]]:
     """A note for each recorded signal that has moved too fast for its rows."""
-    if workspace.engine.schedule.aliasing and workspace["aliased"].any():
+    if workspace.engine.schedule.aliasing and np.count_nonzero(workspace["aliased"]):
         flags = iter(workspace["aliased"].tolist())
         for channel in build.outputs:
             if any([next(flags) for _ in range(channel.width)]):  # noqa: C419

@@ -44,19 +44,21 @@ class Engine:
     def _describe(self, system: System, schedule: RecordingLoop) -> None:
         self.system, self.schedule, self.layout = system, schedule, schedule.program.layout()
         self.instants_per_call = max(1, _STATEMENTS_PER_CALL // schedule.cost)
-        self.image = np.zeros(max(place.stop for place in self.layout.values()))
+        self.size = max(place.stop for place in self.layout.values())
+        self.image = np.zeros(self.size)
         """The memory before a run."""
         for array in schedule.program.arrays:
             self.image[self.layout[array.name]][: len(array.initial)] = array.initial
-        self.latest = self
-        """Its successor once that is compiled, which gives the same results from the start."""
+        self.starts = {name: place.start for name, place in self.layout.items()}
+        self.known_successor: Engine | None = None
+        """Once it is compiled, runs start with it. It gives the same results."""
 
     def successor(self) -> Engine:
         """The code that takes over a run which has outgrown this."""
         kind = self.schedule.stepper.successor
         assert self._solver is not None and kind is not None
-        self.latest = self.variant(self._solver._replace(stepper=kind), self._measured)
-        return self.latest
+        self.known_successor = self.variant(self._solver._replace(stepper=kind), self._measured)
+        return self.known_successor
 
     def variant(self, solver: Solver | None, measured: tuple[int, ...]) -> Engine:
         """The same system with another solver, or with rows for measuring some of its outputs."""
@@ -74,7 +76,7 @@ class Workspace:
         self._settings = Settings(
             timing.rtol, timing.atol, float(timing.max_step or scale / 100), scale
         )
-        self._lay_out(engine.latest, 0)
+        self._lay_out(engine.known_successor or engine, 0)
         self._set_clock(STEP_CLOCK, Clock(step) if step else None)
         self._set_clock(RECORD_CLOCK, Clock(timing.record) if timing.record else None)
         for number, clock in enumerate(engine.system.distinct_clocks, FIRST_BLOCK_CLOCK):
@@ -88,7 +90,7 @@ class Workspace:
 
     def _lay_out(self, engine: Engine, spare: int) -> None:
         self.engine = engine
-        self._adopt(aligned_zeros(max(place.stop for place in engine.layout.values()) + spare))
+        self._adopt(aligned_zeros(engine.size + spare))
         self._cells[: len(engine.image)] = engine.image
         engine.schedule.stepper.set_up(self, self._settings)
 
@@ -108,12 +110,12 @@ class Workspace:
 
     def get(self, name: str) -> float:
         """A scalar's value."""
-        return float(self._cells[self.engine.layout[name].start])
+        return self._cells.item(self.engine.starts[name])
 
     def set(self, **scalars: float) -> None:
         """Give scalars their values."""
         for name, value in scalars.items():
-            self._cells[self.engine.layout[name].start] = value
+            self._cells[self.engine.starts[name]] = value
 
     def call(
         self, function: str, rows: NDArray[np.float64] | None = None, host: object = None
@@ -153,8 +155,9 @@ class Workspace:
         if clock is None:
             self["next_hit"][number] = math.inf
             return
-        self["period"][number], self["offset"][number], self["scale"][number] = clock.scaled()
-        self["next_hit"][number] = clock.offset
+        names, starts = ("period", "offset", "scale", "next_hit"), self.engine.starts
+        for name, value in zip(names, (*clock.scaled(), float(clock.offset)), strict=True):
+            self._cells[starts[name] + number] = value
 
 
 def aligned_zeros(count: int) -> NDArray[np.float64]:

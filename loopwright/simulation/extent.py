@@ -22,7 +22,7 @@ from loopwright.simulation.engine import Workspace
 
 # Beyond this many sample hits, neighbouring ones are too close for a double to tell apart.
 _MOST_HITS = 2**46
-_ROWS_WITH_NO_STEP = 1000
+_ROWS_WITH_NO_STEP, _SURELY_FREE = 1000, 10**7
 
 
 class Extent(NamedTuple):
@@ -47,7 +47,7 @@ def extent_of(build: Build, stop: Any) -> Extent:
         refuse([no_stop(build.flat)])
     extent = Extent(end, timing.step or _step_to_draw_with(build, end))
     for clock in _clocks(build, extent):
-        if end is not None and end / clock.period > _MOST_HITS:
+        if end is not None and _exceeds(end, clock.period):
             message = f"a {clock} is too short for a run of {float(end):g} s"
             raise ModelError(message, file=file, key="simulation.stop")
     if end is not None:
@@ -55,14 +55,20 @@ def extent_of(build: Build, stop: Any) -> Extent:
     return extent
 
 
+def _exceeds(end: Fraction, period: Fraction) -> bool:
+    """Whether there would be too many hits. Whole numbers are much quicker than fractions."""
+    return end.numerator * period.denominator > _MOST_HITS * end.denominator * period.numerator
+
+
 def _endless_steps(build: Build, end: Fraction) -> Iterator[Problem]:
-    """No step is longer than `max_step` or than a delay."""
+    """No step is longer than `max_step`, and one must end where a jump comes out of a delay."""
     system, timing = build.engine.system, build.timing
     message = f"is too short for a run of {float(end):g} s, since no step can be longer"
     variable = build.engine.schedule.stepper.variable
-    if variable and timing.max_step and end / timing.max_step > _MOST_HITS:
+    if variable and timing.max_step and _exceeds(end, timing.max_step):
         yield Problem(message, build.flat.file, key="simulation.max_step")
-    delays = system.graph.evaluate([each.lag for each in system.delayed], build.bound.parameters)
+    lags = [each.lag for each in system.delayed]
+    delays = system.graph.evaluate(lags, build.bound.parameters) if lags else {}
     for each in system.delayed:
         if 0 < delays[each.lag] < float(end) / _MOST_HITS:
             path, file = system.places[each.key.block]
@@ -76,7 +82,7 @@ def allocate_rows(build: Build, extent: Extent) -> NDArray[np.float64]:
     if stop is None:
         raise ModelError("a run that keeps its whole recording must end; use start() and advance()")
     clocks = [Clock(record)] if record else _not_covered(_clocks(build, extent))
-    rows = sum(int(stop / clock.period) + 2 for clock in clocks) + len(system.jumps) + 3
+    rows = sum(stop // clock.period + 2 for clock in clocks) + len(system.jumps) + 3
     return _table(build, columns, rows + (0 if record else _ROWS_WITH_NO_STEP))
 
 
@@ -102,7 +108,7 @@ def lengthen_delays(build: Build, workspace: Workspace) -> None:
 def _table(build: Build, columns: int, rows: int) -> NDArray[np.float64]:
     size = 8 * rows * columns
     with suppress(MemoryError, ValueError):
-        if size <= _free_memory():
+        if size <= _SURELY_FREE or size <= _free_memory():
             return np.empty((columns, rows))
     raise ModelError(
         f"the recording would take {size / 1e9:,.1f} GB, which does not fit in memory; "

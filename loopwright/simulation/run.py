@@ -41,8 +41,7 @@ class Run:
         self._build = build
         self._stop_setting = stop
         self._extent = extent_of(build, stop)
-        lengths = [length for length in (self._extent.stop, build.timing.stop) if length]
-        scale = float(max(lengths, default=_USUAL_LENGTH))
+        scale = max(float(self._extent.stop or 0), float(build.timing.stop or 0)) or _USUAL_LENGTH
         self._workspace = Workspace(build.engine, build.timing, self._extent.step, scale)
         self._workspace.set(stop=self.stop)
         self._host = Host(self._workspace, build)
@@ -294,7 +293,7 @@ class Run:
 
     def _aliased(self) -> set[int]:
         """The columns that have moved too fast for their rows."""
-        return set(np.flatnonzero(self._workspace["aliased"]).tolist())
+        return set(self._workspace["aliased"].nonzero()[0].tolist())
 
     def _record_into(self, table: NDArray[np.float64], pause: float) -> None:
         every_step = self._build.timing.record is None

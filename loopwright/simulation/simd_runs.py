@@ -59,7 +59,7 @@ class SimdEngine(Engine):
             _tables(system, len(varied)),
             pinned=[memory.next_instant.parts[0]],
         )
-        self.width, size = lane_count(), max(place.stop for place in self.layout.values())
+        self.width, size = lane_count(), self.size
         start = (size // CACHE_LINE + 1) * CACHE_LINE
         self.varying = {
             array.name: cells for array in program.arrays if (cells := varying.cells(array)).size
@@ -68,6 +68,7 @@ class SimdEngine(Engine):
             "active": slice(size, size + 1),
             "lanes": slice(start, start + size * self.width),
         }
+        self.starts["active"], self.size = size, self.layout["lanes"].stop
         self.code = NativeCode(
             program, partial(SimdEmitter, Lanes(self.width, varying, start, size))
         )

@@ -152,7 +152,7 @@ def test_a_fast_limit_cycle_is_not_taken_for_chatter():
         {"stop": 0.2, "record": 0.0123456}, relay=relay, x=Integrator(inputs=["relay"]), y=out("x")
     )
     assert_allclose(result["y"], 1e-5 - np.abs(result.time % 2e-5 - 1e-5), atol=1e-11)
-    assert result.notes == ()
+    assert ["aliases" in note.message for note in result.notes] == [True]
 
 
 def height(t, e=0.8, g=9.81):

@@ -9,10 +9,10 @@ from loopwright_gui.fields import Field, Form, setting_from, spelt
 
 _SETTINGS = {
     "stop": ("When a run ends.", "s"),
-    "solver": ("dopri5 if empty. radau, bdf and lsoda are for stiff models.", ""),
+    "solver": ("auto if empty, which suits stiff models too. rk4 takes a fixed step.", ""),
     "step": ("The step of a fixed-step solver, such as 1/800.", "s"),
     "rtol": ("The error allowed in a variable step, relative to the state. 1e-6 if empty.", ""),
-    "atol": ("The error allowed near 0. 1e-9 if empty.", ""),
+    "atol": ("The error allowed near 0. If empty, it follows each state's size.", ""),
     "max_step": ("The longest variable step. A hundredth of the run if empty.", "s"),
     "record": ("The time between recorded rows. Empty records every step.", "s"),
 }
