@@ -7,7 +7,7 @@ Derivatives", 2nd edition, SIAM, 2008. Each operation's rule is in `ops`.
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any, TypeVar
 
 from loopwright.errors import ModelError
@@ -18,6 +18,7 @@ Key = TypeVar("Key", bound=Hashable)
 Tangent = int | None
 """A node, or None for a derivative that is 0 everywhere."""
 
+_MOST_READ_SINGLY = 3
 _NUDGE = 2.0**-20
 """The relative step of the central differences by which a call of Python is differentiated."""
 
@@ -115,6 +116,11 @@ def fresh_variables(graph: Graph, count: int) -> list[int]:
     return [graph.node(ops.LOOP_VARIABLE, (), len(graph.nodes)) for _ in range(count)]
 
 
+@lru_cache(maxsize=2048)
+def _varying(tangents: tuple[int, ...], zero: int) -> list[tuple[int, int]]:
+    return [(k, tangent) for k, tangent in enumerate(tangents) if tangent != zero]
+
+
 def _results(graph: Graph, node: int, count: int) -> list[int]:
     return [graph.node(ops.RESULT, (node,), k) for k in range(count)]
 
@@ -146,6 +152,16 @@ class ChainRule:
         f, pairs = self.make, zip(partials, self.tangents, strict=True)
         return self.total(
             f(ops.MUL, slope(f, self.y, *self.operands), d) for slope, d in pairs if d is not None
+        )
+
+    def row_times_tangents(self) -> Tangent:
+        """For `dot`. Where few elements of the pack vary, it reads only their parameters."""
+        graph, row = self.graph, self.payload
+        varying = _varying(graph.nodes[self.filled[0]].operands, graph.constant(0))
+        if len(varying) > _MOST_READ_SINGLY:
+            return graph.node(ops.DOT, self.filled, row)
+        return self.total(
+            self.make(ops.MUL, graph.node(ops.PARAMETER, (), row[k : k + 1]), d) for k, d in varying
         )
 
     def by_implicit_function(self) -> int:

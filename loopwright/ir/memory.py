@@ -84,7 +84,7 @@ class Memory:
         self.halted = scalar("halted")
         """Is set to end a step at once: to the `Status` that says why."""
         self.culprit = scalar("culprit")
-        """The state or the loop that it is about."""
+        """The state whose reset never settles."""
         self.cut = scalar("cut")
         """A time at which a step must end."""
         self.pause = scalar("pause")

@@ -143,7 +143,7 @@ def _of_atan2(at: ChainRule) -> int | None:
 
 def _of_dot(at: ChainRule) -> int | None:
     vector = at.graph.nodes[at.operands[0]].operands
-    moved = None if at.tangents[0] is None else at.graph.node(DOT, at.filled, at.payload)
+    moved = None if at.tangents[0] is None else at.row_times_tangents()
     return at.total([moved, *(at.make(MUL, vector[k], d) for k, d in at.implicit.items())])
 
 

@@ -143,12 +143,13 @@ class RecordingLoop(SimulationLoop):
         with code.when(~has_row):
             code.store(self._within, 0.0)
             with code.when(memory.record_all & step.may_jump):
-                step.write_end_outputs(code)
+                self._look_between(code, step.end)
                 self._keep_left(code)
             self._call(code, step.arrive, Status.FAULT_IN_STEP)
 
     def _write_interrupt(self, code: Function, step: VariableStep) -> None:
         """Make an instant of the last row's time."""
+        code.store(step.slope_known, 0.0)
         code.leave_if(~self._within)
         code.store(self._within, 0.0)
         # With no row given out yet, the step's instant is done with, so it moves on a hair.

@@ -16,6 +16,7 @@ from loopwright.ir.memory import SAME_INSTANT, Status
 from loopwright.ir.program import Term
 from loopwright.simulation.build import Build
 from loopwright.simulation.engine import Workspace
+from loopwright.solvers.tolerance import worst_state
 from loopwright.solvers.variable_step import VariableStep
 
 
@@ -32,10 +33,11 @@ def diagnose(workspace: Workspace, build: Build, status: Status) -> RunError:
         bound = build.bound.blocks[block]
         message = f"{(bound and bound.values.get('message')) or 'its condition failed'} {at}"
     elif status in (Status.STEP_TOO_SMALL, Status.ENDLESS_RESET):
-        block = system.graph.owners[system.continuous[int(workspace.get("culprit"))].node]
-        message = f"its state is reset without end {at}"
+        state, message = int(workspace.get("culprit")), f"its state is reset without end {at}"
         if status is Status.STEP_TOO_SMALL:
+            state = worst_state(workspace)
             message = f"no step is short enough to follow its state {at}; it may be unbounded"
+        block = system.graph.owners[system.continuous[state].node]
     elif status is Status.STALLED:
         stepper = workspace.engine.schedule.stepper
         assert isinstance(stepper, VariableStep)

@@ -46,5 +46,6 @@ def measure_rounding(workspace: Workspace) -> None:
     trials = [graph.evaluate(roots, parameters, stored, disturb) for _ in range(_TRIALS)]
     noise = np.array([max(abs(each[node] - exact[node]) for each in trials) for node in roots])
     noise, count = np.nan_to_num(noise, nan=0, posinf=0), len(equations.slopes)
-    workspace["slope_noise"][:], workspace["function_noise"][:] = noise[:count], noise[count:]
+    workspace["slope_noise"][:] = noise[:count] * workspace["has_floor"]
+    workspace["function_noise"][:] = noise[count:]
     workspace.set(failures_borne=2 * workspace.get("failures"), failures=0)

@@ -55,7 +55,9 @@ class Scan:
     def _is_across(self, crossing: Operand, function: Term) -> Term:
         """Landing on 0 is not yet crossing it: a relay there has not switched."""
         side = side_of(function)
-        other_side = apply(ops.NE, side, self._modes.expected[crossing]) & abs(side)
+        other_side = apply(ops.NE, side, self._modes.expected[crossing]) & (
+            abs(function) > self._modes.dead_band[crossing]
+        )
         return other_side & ~self._loose[crossing]
 
     def _probe_at(self, code: Function, time: Term) -> None:

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
 import networkx as nx
 import numpy as np
 
+from loopwright.ir import ops
 from loopwright.ir.program import Array, Function, select
 
 if TYPE_CHECKING:
     from loopwright.solvers.variable_step import VariableStep
 
-_NUDGE = 1e-7
+_NUDGE, _MOST_WRITTEN_OUT = 1e-7, 100
 
 
 class Jacobian:
@@ -35,11 +37,24 @@ class Jacobian:
         for label, group in enumerate(self.groups):
             self.labels[group] = label
         self.values = values = routines.program.array("jacobian", len(nodes) + 1)
-        targets = [(values[k], nodes[entry]) for k, entry in enumerate(self.entries)]
+        targets, copies = [], defaultdict[Array, list[tuple[int, float]]](list)
+        for k, node in enumerate(nodes[entry] for entry in self.entries):
+            is_fixed = len(nodes) > _MOST_WRITTEN_OUT and routines.graph.levels[node] == ops.PER_RUN
+            if is_fixed and (home := routines.fixed(node)).op is ops.ELEMENT:
+                copies[home.parts[0]].append((k, home.parts[1].number))
+            else:
+                targets.append((values[k], node))
         exact = routines.write("entries", targets, within_step=True)
         self.evaluate = code = routines.program.function("jacobian", shared=True)
         step.stages.move_to(code, 0, memory.now, memory.now)
         code.call(exact)
+        for source, pairs in copies.items():
+            to, origin = (
+                routines.program.table(f"{source.name}_{n}", each)
+                for n, each in enumerate(zip(*pairs, strict=True))
+            )
+            for n in code.loop(len(pairs), len(pairs)):
+                code.store(values[to[n]], source[origin[n]])
         if step.flow.may_slide:
             with code.when(step.flow.size):
                 self._write_differences(code, step, values)

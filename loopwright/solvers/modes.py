@@ -62,6 +62,7 @@ class Modes:
         self._chattered = program.table("chattered_at", [math.inf] * self.count)
         self._chatter = program.array("chatter", self.count)
         """For how many more short steps a crossing is not located."""
+        self.dead_band = program.array("dead_band", self.count)
         self.next_sample = program.scalar("next_sample")
         """When the jumps that chatter take their sides again."""
         self.short_step, self.chattering = program.scalars("short_step chattering")
@@ -188,7 +189,7 @@ class Modes:
         flow = self._flow
         code.call(self.measure)
         for k in code.loop(self.count):
-            with code.when(~self._keeps_side(k)):
+            with code.when(~self._keeps_side(k) & ~self.dead_band[k]):
                 code.store(flow.side[k], side_of(self.functions[k]))
                 code.store(self.expected[k], flow.side[k])
 
@@ -202,7 +203,12 @@ class Modes:
         self._read_quietly(code)
         code.store(flow.thaw, 0.0)
         for k in code.each(self.count):
-            code.store(flow.side[k], select(pinned[k], flow.side[k], side_of(self.functions[k])))
+            # What rests on a stop is moved off it by rounding alone, which must not count.
+            band, value = code.let(self.floor(k) * 1e-3), self.functions[k]
+            rests = code.let((flow.size > 0.0) & (abs(value) < band) & ~self.hit[k] & ~pinned[k])
+            code.store(self.dead_band[k], select(rests, band, 0.0))
+            keeps = pinned[k] | (rests & (abs(self._left_at[k]) < band) & (abs(value) > 0.0))
+            code.store(flow.side[k], select(keeps, flow.side[k], side_of(value)))
             code.store(self.expected[k], select(flow.sliding[k], 1.0, flow.side[k]))
             code.store(pinned[k], flow.sliding[k])
         return code

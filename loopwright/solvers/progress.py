@@ -11,6 +11,7 @@ import numpy as np
 from loopwright.ir.memory import Status
 from loopwright.ir.program import Function, Operand, Term, least, select
 from loopwright.solvers.solver import Note, RunMemory
+from loopwright.solvers.tolerance import worst_state
 
 if TYPE_CHECKING:
     from loopwright.solvers.variable_step import VariableStep
@@ -86,7 +87,7 @@ class Progress:
     def complaint(self, run: RunMemory) -> tuple[int | None, str]:
         """The block that holds the steps down, and what to do."""
         step, now, left = self._step, run.get("now"), run.get("steps_left")
-        block = step.block_of(run.get("culprit")) if len(run["state"]) else None
+        block = step.block_of(worst_state(run)) if len(run["state"]) else None
         remedy = "if its equations jump, write the jump with a comparison or smooth it; if not, "
         remedy += "slow down or leave out its fastest motion"
         if run.get("stiff_steps"):

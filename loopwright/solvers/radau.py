@@ -60,7 +60,6 @@ class Radau:
         self._factored = program.array("factored_jacobian", jacobian.values.size)
         self._lu = SparseLU(program, jacobian, self._factored)
         self._increments = program.arrays_of(count, "increment0 increment1 increment2")
-        self._allowed = program.array("allowed_implicit", count)
         self._factored_for, self._converged = program.scalars("factored_for converged")
         self._norm, self._contraction = program.scalars("newton_norm contraction")
         self._last_error, self._first_step = program.scalars("last_error first_step")
@@ -168,7 +167,7 @@ class Radau:
         for k in code.each(self._count):
             code.store(tolerance.estimate[k], lu.vectors[0][k] * (1 / _LEEWAY))
             code.store(memory.stage_state[k], memory.state[k] + self._increments[2][k])
-        tolerance.weigh(code, length, self._allowed, damped=True)
+        tolerance.weigh(code, length, damped=True)
 
     def _factorise(self, code: Function, rate: Term) -> None:
         entries, program = self.jacobian.entries, self._step.routines.program
@@ -225,12 +224,11 @@ class Radau:
             code.store(memory.stage_state[k], memory.state[k] + self._increments[2][k])
         before = code.let(self._norm)
         code.store(self._norm, 0.0)
-        for condition, allowed in tolerance.limits(code, length, damped=True):
-            with code.when(condition):
-                for k in code.each(self._count):
-                    # What is below the rounding of a state cannot be made smaller.
-                    left = tolerance.estimate[k] - abs(memory.stage_state[k]) * 1e-15
-                    code.store(self._norm, greatest(left / allowed(k), self._norm))
+        tolerance.write_allowed(code, length, damped=True)
+        for k in code.each(self._count):
+            # What is below the rounding of a state cannot be made smaller.
+            left = tolerance.estimate[k] - abs(memory.stage_state[k]) * 1e-15
+            code.store(self._norm, greatest(left / tolerance.allowed[k], self._norm))
         ratio = code.let(self._norm / before)
         # With no ratio yet, that of the last step stands in, and is trusted less each time.
         fading = apply(ops.SQRT, greatest(self._contraction, 1e-12)) * 0.1 + self._contraction

@@ -109,8 +109,8 @@ class SciPySteps:
         unborn = (workspace["state_peak"][self._moving] == 0) & (not stated)
         length = workspace.get("span") or workspace.get("step")
         lasting = length / (1 + length * self._decay)
-        own = (workspace["slope_noise"] * workspace["has_floor"])[self._moving] * lasting
-        own += workspace["floor"][self._moving] + workspace.get("least_error") + 1e-290
+        own = workspace["slope_noise"][self._moving] * lasting
+        own += workspace["floor"][self._moving] + workspace.get("least_error")
         self._atol[:] = stated or np.where(unborn, _UNWATCHED, own)
         return unborn
 

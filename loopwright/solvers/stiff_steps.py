@@ -85,10 +85,10 @@ class AutoStep(VariableStep):
         self._count, self._patience = program.scalars("held_back_steps patience")
         self.implicit, self._left_at = program.scalars("implicit explicit_step")
         self._stiff_from, self._eased_at = program.scalars("stiff_from eased_at")
-        write_control(self, code, self.pair)
+        self._write_explicit(code)
         room = least(memory.next_instant - memory.now, self.longest)
         counts = self.pair.held_back & ((self.end - memory.now) * _LEAST_GAIN < room)
-        code.store(self._count, greatest(self._count + select(counts, 1.0, -0.1), 0.0))
+        code.store(self._count, greatest(self._count + select(counts, 1.0, -0.05), 0.0))
 
     def _write_watch(self, code: Function) -> None:
         """Steps that are very many for another reason get one try of the implicit method too."""
@@ -157,6 +157,7 @@ class SwitchingStep(AutoStep, RadauStep):
             code.store(self.end, least(memory.now + usual, memory.next_instant))
             code.store(self.tolerance.error, math.inf)
             code.call(pair.attempt)
+            pair.test_stability(code)
             code.store(memory.fault, memory.halted)
             is_right = (self.tolerance.error > 0.0) & (self.tolerance.error <= 1.0)
             code.store(passed, select(is_right & ~pair.held_back, passed + 1, 0))
@@ -200,6 +201,7 @@ class HostStep(_Implicit):
         self._add_growth_check()
         code.store(declines, self.modes.chattering)
         with code.when(~declines):
+            self.tolerance.begin(code, always=True)
             self.progress.fail(code)  # Its failures are not seen from here.
             code.host(STEP_JOB, _COST_OF_SCIPY)
         with code.when(declines):

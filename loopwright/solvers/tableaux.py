@@ -21,6 +21,11 @@ class Tableau(NamedTuple):
     error: tuple[float, ...] = ()
     """The weights for the difference from an embedded method of one order less."""
 
+    @property
+    def ends_on_last_stage(self) -> bool:
+        """Whether the last stage is the step's end, and so the first of the next."""
+        return (*self.a[-1], 0) == self.b
+
 
 def _hermite(b: tuple[float, ...], bulge: tuple[float, ...] = ()) -> Rows:
     """The cubic that meets both ends with their slopes, plus θ²(1 − θ)² times the `bulge`.

@@ -57,14 +57,19 @@ class VariableStep(Stepper):
         routines.cells["thaw"] = program.array("thaw", 1)
         routines.cells["layer"] = program.array("layer", len(equations.norms))
         self.stages, limit = RungeKutta(routines, solver.tableau), write_limit(routines)
-        self._limit = limit
         self.dense = DenseOutput(routines, max(self.least_degree, len(solver.tableau.dense)))
         self.end, self.longest, self._dense_end = program.scalars("end longest_step dense_end")
         self.stable_step, self._stiff = program.scalars("stable_step stiff_steps")
         self.final = program.array("final_state", memory.state.size)
+        self.slope_known = program.scalar("slope_known")
+        """Whether the last stage of the last step still holds as the first of the next."""
+        is_plain = not (
+            count or buffer or equations.given_resets or limit.body or routines.graph.loops
+        )
+        self._reuses_slope = is_plain and solver.tableau.ends_on_last_stage
         self._begin = routines.write_steady("begin_step", equations.nodes())
         self.flow = Flow(routines, equations, limit)
-        self.tolerance = Tolerance(routines, equations.factors)
+        self.tolerance = Tolerance(routines, equations.factors, self.stages.slopes[0])
         self.modes = Modes(routines, self.flow, equations, self.tolerance.atol)
         self._layers, self.progress = BoundaryLayers(self), Progress(self)
 
@@ -106,13 +111,6 @@ class VariableStep(Stepper):
         """Whether the step that was taken ends at a sample hit, a known jump or a zero crossing."""
         return (self.end >= self.memory.next_instant) | (self.end < self._dense_end)
 
-    def write_end_outputs(self, code: Function) -> None:
-        """The outputs as the step arrives at its end, before anything jumps."""
-        self._move_to_end(code)
-        code.call(self._limit)
-        code.call(self._outputs)
-        code.store(self.memory.fault, self.memory.halted)
-
     def write_requests(self, code: Function) -> None:
         code.leave_if(self.progress.is_struggling & ~self.tolerance.atol, Status.NEEDS_ROUNDING)
 
@@ -150,9 +148,14 @@ class VariableStep(Stepper):
 
     def _write_method(self, code: Function) -> None:
         """Take a step of at most `longest`, and leave its `end`, `final` state and dense output."""
-        write_control(self, code, self.pair)
-        change = select(self.pair.held_back, 1.0, -0.25)
+        self._write_explicit(code)
+        change = select(self.pair.held_back, 1.0, -0.1)
         code.store(self._stiff, greatest(self._stiff + change, 0.0))
+
+    def _write_explicit(self, code: Function) -> None:
+        write_control(self, code, self.pair)
+        if self._reuses_slope:
+            code.store(self.slope_known, self.end < self.memory.next_instant)
 
     def _write_refinement(self, code: Function) -> None:
         """Improve a stage that comes from the dense output, for a row."""
@@ -163,7 +166,11 @@ class VariableStep(Stepper):
         pulses = PulseWatch(self) if self.equations.pulses else None
         delays = ShortDelays(self, self.buffer) if self.buffer else None
         scan = Scan(self).scan if modes.watched else None
-        self.stages.evaluate(code, 0, self.flow.derivative)
+        with code.when(~self.slope_known):
+            self.stages.evaluate(code, 0, self.flow.derivative)
+        with code.when(self.slope_known):
+            code.copy(self.stages.slopes[0], self.stages.slopes[-1])
+            code.store(self.slope_known, 0.0)
         code.store(bound, max_step)
         if modes.count:
             code.store(self.tolerance.coarse, modes.chattering)
@@ -199,16 +206,13 @@ class VariableStep(Stepper):
     def _write_watch(self, code: Function) -> None:
         self.progress.watch(code, term(1.0))
 
-    def _move_to_end(self, code: Function) -> None:
-        code.store(self.memory.stage_time, self.end)
+    def _write_arrive(self, code: Function, limit: Function, close: Function) -> None:
+        memory = self.memory
+        code.store(memory.stage_time, self.end)
         with code.when(self.end < self._dense_end):
             code.call(self.dense.interpolate)
         with code.when(self.end >= self._dense_end):
-            code.copy(self.memory.stage_state, self.final)
-
-    def _write_arrive(self, code: Function, limit: Function, close: Function) -> None:
-        memory = self.memory
-        self._move_to_end(code)
+            code.copy(memory.stage_state, self.final)
         if self.modes.count:
             self.modes.note_arrival(code)
         close = self.flow.tolerant("close_step", close) if close.body else close

@@ -83,7 +83,7 @@ def emit_module(program: Program, inline: bool, emitter: Callable[..., Emitter])
 class Emitter:
     """Emits one function.
 
-    It inlines calls and reuses what it has just stored. LLVM's own passes for these two take
+    It inlines calls and reuses what it has just loaded or stored. LLVM's own passes for these take
     longer than all the rest of compiling a small diagram.
     """
 
@@ -158,8 +158,12 @@ class Emitter:
 
     def _load(self, element: Term) -> str:
         array, index = element.parts
-        known = index.op is ops.CONSTANT and self._stored.get(array, {}).get(index.parts[0])
-        return known or self._read(element)
+        if index.op is not ops.CONSTANT:
+            return self._read(element)
+        known = self._stored.setdefault(array, {})
+        if index.parts[0] not in known:
+            known[index.parts[0]] = self._read(element)
+        return known[index.parts[0]]
 
     def _write(self, element: Term, real: str) -> None:
         self._lines.append(f"store double {real}, ptr {self._address(element)}")
