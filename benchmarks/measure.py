@@ -18,16 +18,20 @@ class Figure(NamedTuple):
     met: bool | None = None
 
 
-def seconds(work: Callable[[], object]) -> float:
+def seconds(work: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:
     """How long one call takes."""
-    began = time.perf_counter()
+    began = clock()
     work()
-    return time.perf_counter() - began
+    return clock() - began
 
 
-def side_by_side(rivals: Sequence[Callable[[], object]], rounds: int) -> list[float]:
+def side_by_side(
+    rivals: Sequence[Callable[[], object]],
+    rounds: int,
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
     """Each one's median time. They take turns, so a busy machine slows them alike."""
-    times = [[seconds(rival) for rival in rivals] for _ in range(rounds)]
+    times = [[seconds(rival, clock) for rival in rivals] for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*times, strict=True)]
 
 
