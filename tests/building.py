@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import loopwright as lw
-from loopwright_blocks import Constant
+from loopwright_blocks import ODE, Constant
 
 DATA = Path(__file__).parent / "data"
 FIXED = {"stop": 1, "solver": "rk4", "step": 0.01}
@@ -25,6 +25,12 @@ def out(wire):
 
 def run(simulation=None, parameters=None, **blocks):
     return lw.Simulator(diagram(simulation, parameters, **blocks)).run()
+
+
+def ode(simulation, equations, initial, shown="x[0]", **settings):
+    """The run of one ODE block, with `shown` recorded as y."""
+    block = ODE(equations=equations, initial=initial, outputs=shown, **settings)
+    return run(simulation, x=block, y=out("x"))
 
 
 def outputs(block, *inputs):

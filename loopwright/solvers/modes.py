@@ -62,7 +62,7 @@ class Modes:
         self._chattered = program.table("chattered_at", [math.inf] * self.count)
         self._chatter = program.array("chatter", self.count)
         """For how many more short steps a crossing is not located."""
-        self.dead_band = program.array("dead_band", self.count)
+        self.dead_band, self._left_before = program.arrays_of(self.count, "dead_band left_before")
         self.next_sample = program.scalar("next_sample")
         """When the jumps that chatter take their sides again."""
         self.short_step, self.chattering = program.scalars("short_step chattering")
@@ -109,6 +109,7 @@ class Modes:
         self._read_quietly(code)
         self.note_excursions(code)
         for k in code.each(self.count):
+            code.store(self._left_before[k], self._left_at[k])
             code.store(self._left_at[k], self.functions[k])
             # The resets that close the step must see the side that the next instant will.
             side = self._flow.side[k]
@@ -201,17 +202,31 @@ class Modes:
             code.store(loosened[k], flow.sliding[k] | (self._chatter[k] > 0.0))
         code.store(flow.thaw, 1.0)
         self._read_quietly(code)
+        if flow.may_slide:
+            for k in code.loop(self.count):
+                code.store(pinned[k], pinned[k] | self._rests(code, k))
+            with code.when(flow.size):
+                self._read_quietly(code)
         code.store(flow.thaw, 0.0)
         for k in code.each(self.count):
-            # What rests on a stop is moved off it by rounding alone, which must not count.
-            band, value = code.let(self.floor(k) * 1e-3), self.functions[k]
-            rests = code.let((flow.size > 0.0) & (abs(value) < band) & ~self.hit[k] & ~pinned[k])
-            code.store(self.dead_band[k], select(rests, band, 0.0))
-            keeps = pinned[k] | (rests & (abs(self._left_at[k]) < band) & (abs(value) > 0.0))
-            code.store(flow.side[k], select(keeps, flow.side[k], side_of(value)))
+            code.store(flow.side[k], select(pinned[k], flow.side[k], side_of(self.functions[k])))
             code.store(self.expected[k], select(flow.sliding[k], 1.0, flow.side[k]))
             code.store(pinned[k], flow.sliding[k])
         return code
+
+    def _rests(self, code: Function, k: Operand) -> Term:
+        """Whether a function keeps its side because it has come to rest within its `dead_band`.
+
+        While the speed of a body on a stop slides, its position is off the stop only by rounding,
+        or by the last of its bounces.
+        """
+        size, rounding = code.let(abs(self.functions[k])), code.let(self.floor(k) * 1e-3)
+        is_free = code.let((self._flow.size > 0.0) & ~self.hit[k] & ~self._flow.sliding[k])
+        is_still = abs(self.functions[k] - self._left_before[k]) < rounding
+        has_bounced = (self._chatter[k] + self.dead_band[k] > 0.0) & (size < rounding * 1e6)
+        is_near = code.let(is_free & ((size < rounding) | (is_still & has_bounced)))
+        code.store(self.dead_band[k], select(is_near, size * 2.0 + rounding, 0.0))
+        return is_near & is_still & (size > 0.0)
 
     def _drop_unbalanced(self, code: Function) -> None:
         """One at a time, since the others may balance: first any that repels, then a newcomer."""
