@@ -34,7 +34,7 @@ def measure_run(options: Namespace) -> None:
     for metric, value in found.items():
         print(f"{metric} = {value!r}")
         if math.isnan(value):
-            _note(f"{metric} has no value, because the signal has not settled by the end")
+            _note(f"{metric} has no value, because the signal has not settled at a new level")
     print_notes(found._rows.notes)
     if options.plot is not None:
         found.plot(options.plot)

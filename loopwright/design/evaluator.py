@@ -196,7 +196,9 @@ class Evaluator:
         """`parts` runs from the start, and gives arrays of shape (column, run, row)."""
         column = {signal: k for k, signal in enumerate(self._recorded_as, 1)}
         runs, stop = len(builds), float(builds[0].timing.stop or 0)
-        gauges = [Gauge(metric, stop) for metric in self.metrics]
+        gauges = [
+            Gauge(metric, stop, bool(builds[0].engine.schedule.measured)) for metric in self.metrics
+        ]
         trackers = {signal: Tracker(self.stop, runs) for signal in self.setup.envelopes}
         takers: list[tuple[str, Gauge | Tracker]] = [*trackers.items()]
         takers += zip((metric.signal for metric in self.metrics), gauges, strict=True)

@@ -153,7 +153,7 @@ def _value(result: Result, metric: Metric) -> float:
     if values.ndim > 1:
         raise not_a_scalar(metric.signal, values.shape[1])
     gauge, rows = (
-        Gauge(metric, float(result.time[-1]) if len(result.time) else 0),
+        Gauge(metric, float(result.time[-1]) if len(result.time) else 0, result._is_joined),
         (result.time, values[np.newaxis]),
     )
     gauge.add(*rows)

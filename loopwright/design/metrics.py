@@ -26,9 +26,10 @@ KINDS = ("rms", "max", "iae", "itae", "final", "overshoot", "settling", "tv")
 BLOCK_ROWS = 4096
 _OTHER_NAMES = {"settling_time": "settling", "total_variation": "tv"}
 _SLACK, _EVEN = 1e-12, 1 + 1e-6
-_UNSETTLED = ((0.25, 0.2), (0.05, 0.02))
+_UNSETTLED = ((0.25, 0.2), (0.01, 0.003))
 """A signal has no final value if in each of these last shares of the time it still covers more than
-that share of its range. With a fixed step's rows, the range must also have doubled in the first.
+that share of its range, or if it keeps covering all of it. With a fixed step's even rows only
+divergence counts, so the range must also have doubled in the first.
 """
 
 
@@ -85,10 +86,14 @@ def _window(metric: str, window: str) -> tuple[float | None, float | None]:
 
 
 class Gauge:
-    """Takes the rows of one signal in runs that end at `stop`, in parts of any length."""
+    """Takes the rows of one signal in runs that end at `stop`, in parts of any length.
 
-    def __init__(self, metric: Metric, stop: float) -> None:
-        self._metric, self._blocks = metric, _Blocks(metric)
+    If they are `joined`, straight lines between them are the signal, and are integrated exactly.
+    """
+
+    def __init__(self, metric: Metric, stop: float, joined: bool = False) -> None:
+        self._joined = joined
+        self._metric, self._blocks = metric, _Blocks(metric, joined)
         start, end = metric.start or 0, min(metric.end or stop, stop)
         self._tails = [_Tail(end - share * (end - start), most) for share, most in _UNSETTLED]
         self._count, self._latest = 0, np.zeros(1)
@@ -111,7 +116,7 @@ class Gauge:
             raise ModelError(f"no row lies in the window of {quoted(self._metric.name)}")
         with np.errstate(all="ignore"):
             match self._metric.kind:
-                case "rms" if self._gaps[1] <= self._gaps[0] * _EVEN:
+                case "rms" if self._is_even:
                     return np.sqrt(self._sum / self._count)
                 case "rms":
                     return np.sqrt(self._area / (self._ended - self._began))
@@ -147,6 +152,8 @@ class Gauge:
         elif kind == "tv":
             moves = np.diff(values)
             self._sum = self._sum + np.abs(moves, out=moves).sum(axis=1)
+        elif self._joined and kind != "final":
+            self._area = self._area + _under_lines(kind, time - (self._metric.start or 0), values)
         elif kind == "rms":
             self._add_squares(values * values, np.diff(time), repeated)
         elif kind != "final":
@@ -165,28 +172,33 @@ class Gauge:
         else:
             self._area = self._area + (squares * _trapezoid(gaps)).sum(axis=1)
 
+    @property
+    def _is_even(self) -> bool:
+        return not self._joined and self._gaps[1] <= self._gaps[0] * _EVEN
+
     def _note_gaps(self, gaps: Numbers) -> tuple[float, float]:
         least, most = gaps.min(initial=math.inf), gaps.max(initial=0)
         self._gaps = min(self._gaps[0], least), max(self._gaps[1], most)
         return least, most
 
     def _if_settled(self, figures: Numbers) -> Numbers:
-        moving = [
-            tail.high - tail.low > tail.most * (self._high - self._low) for tail in self._tails
-        ]
-        is_even = self._gaps[1] <= self._gaps[0] * _EVEN
-        diverges = self._tails[0].reach_before < (self._high - self._low) / 2
-        return np.where(np.logical_and(*moving) & (diverges | (not is_even)), math.nan, figures)
+        reach, (long, short) = self._high - self._low, self._tails
+        moves = (long.reach > long.most * reach) & (short.reach > short.most * reach)
+        repeats = np.minimum(long.reach, long.reach_before) > 0.9 * reach
+        diverges = moves & (long.reach_before < reach / 2)
+        return np.where(diverges if self._is_even else moves | repeats, math.nan, figures)
 
     def _overshoot(self) -> Numbers:
         change = self._last - self._first
         above, below = self._high - self._last, self._last - self._low
         beyond = np.where(change > 0, above, np.where(change < 0, below, above + below))
+        # One that ends where it began has made no change to overshoot.
+        change = np.where(self._is_even | (np.abs(change) > 1e-5 * beyond), change, math.nan)
         return np.where(beyond > 0, 100 * beyond / np.abs(change), 0.0)
 
     def _settling(self, rows: Iterable[Rows]) -> Numbers:
         """When it last comes into the band, on the line between two rows."""
-        final, blocks = self._last[:, np.newaxis], _Blocks(self._metric)
+        final, blocks = self._last[:, np.newaxis], _Blocks(self._metric, self._joined)
         band = self._metric.band * np.maximum(self._high - self._last, self._last - self._low)
         settled, origin = np.zeros(len(final)), self._metric.start or 0
 
@@ -215,8 +227,12 @@ class _Tail:
         self.high = self._high_before = np.full(1, -math.inf)
 
     @property
+    def reach(self) -> Numbers:
+        return np.asarray(self.high - self.low)
+
+    @property
     def reach_before(self) -> Numbers:
-        return self._high_before - self._low_before
+        return np.asarray(self._high_before - self._low_before)
 
     def add(self, time: Numbers, values: Numbers) -> None:
         if first := int(np.searchsorted(time, self._start)):
@@ -232,6 +248,17 @@ class _Tail:
             self.high = np.maximum(self.high, seen.max(axis=1))
 
 
+def _under_lines(kind: str, time: Numbers, values: Numbers) -> Numbers:
+    """∫y², ∫|y| or ∫t·|y|. Each line is two triangles, which are narrower if it passes 0."""
+    a, b, gaps = values[:, :-1], values[:, 1:], np.diff(time)
+    if kind == "rms":
+        return np.asarray(((a * a + a * b + b * b) * gaps / 3).sum(axis=1))
+    first, second = (np.where(a * b < 0, np.abs(y / (a - b)), 1) * gaps for y in (a, b))
+    if kind == "itae":
+        first, second = first * (time[:-1] + first / 3), second * (time[1:] - second / 3)
+    return np.asarray((np.abs(a) * first + np.abs(b) * second).sum(axis=1) / 2)
+
+
 def _trapezoid(gaps: Numbers) -> Numbers:
     return np.asarray((np.append(gaps, 0) + np.append(0, gaps)) / 2)
 
@@ -239,7 +266,8 @@ def _trapezoid(gaps: Numbers) -> Numbers:
 class _Window:
     """Passes on the rows in a metric's window, and adds one at an edge that lies between two."""
 
-    def __init__(self, metric: Metric) -> None:
+    def __init__(self, metric: Metric, joined: bool) -> None:
+        self._rows_for_edge = 1 if joined else 2
         self._from, self._to = metric.start or 0, metric.end or math.inf
         self._latest: Rows | None = None
         self._begun = self._ended = False
@@ -265,7 +293,7 @@ class _Window:
             yield time[first:end], values[:, first:end]
         self._ended = end < len(time)
         if self._begun and self._ended and time[end - 1] < self._to * (1 - _SLACK):
-            around = slice(max(end - 2, 0), end + 1)
+            around = slice(max(end - self._rows_for_edge, 0), end + 1)
             yield _row_at(self._to, time[around], values[:, around])
 
 
@@ -280,8 +308,8 @@ def _row_at(instant: float, time: Numbers, values: Numbers) -> Rows:
 class _Blocks:
     """Cuts the rows within a metric's window into blocks that overlap by one row."""
 
-    def __init__(self, metric: Metric) -> None:
-        self._window = _Window(metric)
+    def __init__(self, metric: Metric, joined: bool) -> None:
+        self._window = _Window(metric, joined)
         self._time, self._values = np.empty(BLOCK_ROWS), np.empty((0, BLOCK_ROWS))
         self._filled = 0
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from loopwright.ir import ops
+from loopwright.ir.memory import RECORD_CLOCK, SAME_INSTANT
 from loopwright.ir.program import Function, Term, apply, greatest, least, select
 from loopwright.solvers.variable_step import VariableStep
 
@@ -13,7 +14,10 @@ _SHORTEST, _PATIENCE = 1e-9, 100
 
 
 class FineRows:
-    """It cuts a variable step into pieces that the `columns` cross on a nearly straight line."""
+    """It cuts a variable step into pieces that the `columns` cross on a nearly straight line.
+
+    The rows that `record` asks for are among them.
+    """
 
     def __init__(self, step: VariableStep, columns: Sequence[int]) -> None:
         self._step, self._columns, program = step, columns, step.routines.program
@@ -44,7 +48,9 @@ class FineRows:
         doublings = apply(ops.POW, 2.0, self._cramped * (1 / _PATIENCE))
         shortest = code.let(step.progress.run_length * _SHORTEST * doublings + reached * 1e-14)
         wish = code.let(greatest(select(piece, piece, step.end), shortest))
-        end = code.let(select(reached + wish * 1.1 < step.end, reached + wish, step.end))
+        row = step.memory.next_hit[RECORD_CLOCK]
+        last = code.let(select(row * (1 + SAME_INSTANT) < step.end, row, step.end))
+        end = code.let(select(reached + wish * 1.1 < last, reached + wish, last))
         length = code.let(end - reached)
         observe(code, end)
         code.copy(self._at_end, outputs)

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 from loopwright.ir import ops
 from loopwright.ir.memory import RECORD_CLOCK, SAME_INSTANT, Memory, Status
-from loopwright.ir.program import Array, Function, Program, Term, greatest, select
+from loopwright.ir.program import Array, Function, Program, Term, greatest, select, term
 from loopwright.ir.routines import Routines
 from loopwright.ir.system import System
 from loopwright.schedule.aliasing import AliasWatch
 from loopwright.schedule.clocks import Clocks
 from loopwright.schedule.fine_rows import FineRows
 from loopwright.schedule.loop import SimulationLoop
-from loopwright.solvers.solver import Solver
+from loopwright.solvers.solver import Solver, Stepper
 from loopwright.solvers.variable_step import VariableStep
 
 _WATCHED_SHARES, _LARGEST_WATCHED = (0.3183, 0.5772), 1000
@@ -92,6 +92,8 @@ class RecordingLoop(SimulationLoop):
         if self._between:
             self._watch_between(code, memory.next_instant)
             at_jump = memory.next_jump <= memory.next_instant * (1 + SAME_INSTANT)
+            if self.measured and type(self.stepper) is Stepper:
+                at_jump = term(1.0)
             with code.when(memory.record_all & memory.shows_jumps & at_jump):
                 self._look_between(code, memory.next_instant)
                 self._keep_left(code)
@@ -133,6 +135,9 @@ class RecordingLoop(SimulationLoop):
             if self._fine:
                 self._rest_if_asked(code, self._reached)
                 self._fine.write_piece(code, self._reached, observe, self._record)
+                is_hit = self._reached >= memory.next_hit[RECORD_CLOCK]
+                with code.when(is_hit & (self._reached < step.end)):
+                    self.clocks.pass_hit(code, RECORD_CLOCK)
             else:
                 with code.when(memory.record_hits):
                     self._rest_if_asked(code, self._reached)
@@ -142,7 +147,7 @@ class RecordingLoop(SimulationLoop):
                 self.clocks.pass_hit(code, RECORD_CLOCK)
         with code.when(~has_row):
             code.store(self._within, 0.0)
-            with code.when(memory.record_all & step.may_jump):
+            with code.when(memory.record_all & (1.0 if self._fine else step.may_jump)):
                 self._look_between(code, step.end)
                 self._keep_left(code)
             self._call(code, step.arrive, Status.FAULT_IN_STEP)

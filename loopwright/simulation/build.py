@@ -93,23 +93,22 @@ class Build:
     def for_measuring(self, columns: tuple[int, ...], aliased: bool) -> Build:
         """One whose rows describe these outputs between them too, whatever `record` is.
 
-        Evenly spaced rows of a fixed step or of one clock are kept, unless they are `aliased`.
+        The evenly spaced rows of a fixed step are kept, unless they are `aliased`.
         """
         system, timing = self.engine.system, self.timing
         graph, solver = system.graph, timing.solver
         cone = graph.between_hits(system.output_nodes[k] for k in columns)
         if solver is None and timing.step is None:
-            is_sampled = all(graph.nodes[node].op is not ops.TIME for node in cone)
-            periods = {timing.record, *(clock.period for clock in system.distinct_clocks)} - {None}
-            is_even = is_sampled and len(periods) == 1 and len(system.distinct_clocks) == 1
-            solver = None if is_even else SOLVERS["dopri5"]
+            is_even, is_held = False, all(graph.nodes[node].op is not ops.TIME for node in cone)
+            solver = None if is_held and system.clocks else SOLVERS["dopri5"]
         else:
             repeats = any(graph.levels[node] == ops.VARYING for node in system.jumps)
             is_fixed = not (solver and solver.stepper.variable)
             is_even = is_fixed and not (aliased or (repeats and timing.record is None))
         if is_even or not columns:
             return self
-        timing = replace(timing, solver=solver, record=None)
+        is_dense = solver is not None and solver.stepper.variable
+        timing = replace(timing, solver=solver, record=timing.record if is_dense else None)
         return replace(self, timing=timing, engine=self.engine.variant(solver, columns))
 
     @cached_property

@@ -36,7 +36,10 @@ def diagnose(workspace: Workspace, build: Build, status: Status) -> RunError:
         state, message = int(workspace.get("culprit")), f"its state is reset without end {at}"
         if status is Status.STEP_TOO_SMALL:
             state = worst_state(workspace)
-            message = f"no step is short enough to follow its state {at}; it may be unbounded"
+            message = (
+                f"no step is short enough to follow its state {at}; it may be unbounded, or have "
+                "a time constant too short to tell from rounding in that time"
+            )
         block = system.graph.owners[system.continuous[state].node]
     elif status is Status.STALLED:
         stepper = workspace.engine.schedule.stepper

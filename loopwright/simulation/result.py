@@ -77,6 +77,8 @@ class Result(Mapping[str, NDArray[np.float64]]):
         for channel in channels:
             self._places[channel.name] = first, channel.width
             first += channel.width
+        self._is_joined = False
+        """Whether straight lines between the rows are the signals that are being measured."""
         self._for_measuring: Callable[[tuple[int, ...]], Result | None] | None = None
         """For a whole run: it does the run again, with the rows that metrics need."""
 

@@ -46,6 +46,8 @@ def measure_rounding(workspace: Workspace) -> None:
     trials = [graph.evaluate(roots, parameters, stored, disturb) for _ in range(_TRIALS)]
     noise = np.array([max(abs(each[node] - exact[node]) for each in trials) for node in roots])
     noise, count = np.nan_to_num(noise, nan=0, posinf=0), len(equations.slopes)
+    # Noise that is small beside its signal does no harm, and would outlast a signal that dies away.
+    noise[noise < 1e-9 * np.abs([exact[node] for node in roots])] = 0
     workspace["slope_noise"][:] = noise[:count] * workspace["has_floor"]
     workspace["function_noise"][:] = noise[count:]
     workspace.set(failures_borne=2 * workspace.get("failures"), failures=0)

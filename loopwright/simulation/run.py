@@ -284,7 +284,8 @@ class Run:
             if progress is not None:
                 progress(self.time, self.stop)
         result = self._recorded(table)
-        if not self._build.engine.schedule.measured:
+        result._is_joined = bool(self._build.engine.schedule.measured)
+        if not result._is_joined:
             inputs = self._workspace["inputs"].copy()
             result._for_measuring = partial(
                 _again, self._build, self._stop_setting, inputs, self._aliased()
@@ -296,7 +297,7 @@ class Run:
         return set(self._workspace["aliased"].nonzero()[0].tolist())
 
     def _record_into(self, table: NDArray[np.float64], pause: float) -> None:
-        every_step = self._build.timing.record is None
+        every_step = self._build.timing.record is None or bool(self._build.engine.schedule.measured)
         self._workspace.set(cut=math.inf, pause=pause, row=0, capacity=table.shape[1])
         self._workspace.set(record_hits=not every_step, record_all=every_step)
 

@@ -3,6 +3,9 @@
 That is a jump at a point, which no zero crossing shows, and the state may come to rest on it. While
 it is there the length is kept above a thin layer. As the layer shrinks this gives Filippov's
 motion: Utkin, "Sliding Modes in Control and Optimization", Springer, 1992.
+
+The square root of a pressure difference also comes to 0 in a finite time, with an infinite slope.
+Within its layer it is a straight line, as a real flow turns laminar.
 """
 
 from __future__ import annotations
@@ -31,6 +34,7 @@ class BoundaryLayers:
     def adapt(self, code: Function, choose: Function) -> None:
         """At an instant: choose the sides, and give a layer to each vector that is nearly 0."""
         step, routines, count = self._step, self._step.routines, len(self._norms)
+        self._follow_roots(code)
         code.call(choose)
         if not count:
             return
@@ -55,6 +59,24 @@ class BoundaryLayers:
             code.store(self._met_at[k], least(self._met_at[k], inside))
         with code.when(changed):
             code.call(choose)
+
+    def _follow_roots(self, code: Function) -> None:
+        """A root's layer is a share of its argument's peak that is well below the tolerance."""
+        routines, roots, tolerance = (
+            self._step.routines,
+            self._step.equations.roots,
+            self._step.tolerance,
+        )
+        if roots:
+            values, layers = (
+                routines.program.array("roots", len(roots)),
+                routines.cells["root_layer"],
+            )
+            targets = [(values[k], node) for k, node in enumerate(roots)]
+            code.call(routines.write("read_roots", targets, within_step=True))
+            code.store(self._step.memory.fault, self._step.memory.halted)
+            for k in code.each(len(roots)):
+                code.store(layers[k], greatest(layers[k], abs(values[k]) * tolerance.rtol * 0.01))
 
     def notes(self, run: RunMemory) -> Iterator[Note]:
         """One for each vector that has been within its layer."""

@@ -38,15 +38,19 @@ class Jacobian:
             self.labels[group] = label
         self.values = values = routines.program.array("jacobian", len(nodes) + 1)
         targets, copies = [], defaultdict[Array, list[tuple[int, float]]](list)
-        for k, node in enumerate(nodes[entry] for entry in self.entries):
+        for place, node in enumerate(nodes[entry] for entry in self.entries):
             is_fixed = len(nodes) > _MOST_WRITTEN_OUT and routines.graph.levels[node] == ops.PER_RUN
             if is_fixed and (home := routines.fixed(node)).op is ops.ELEMENT:
-                copies[home.parts[0]].append((k, home.parts[1].number))
+                copies[home.parts[0]].append((place, home.parts[1].number))
             else:
-                targets.append((values[k], node))
+                targets.append((values[place], node))
         exact = routines.write("entries", targets, within_step=True)
         self.evaluate = code = routines.program.function("jacobian", shared=True)
-        step.stages.move_to(code, 0, memory.now, memory.now)
+        code.store(memory.stage_time, memory.now)
+        for k in code.each(memory.state.size):
+            # A hair off the state, since sign(x)·|x| at exactly 0 would seem to have no slope.
+            off = memory.state[k] * 1e-14 + step.tolerance.peak[k] * 1e-20
+            code.store(memory.stage_state[k], memory.state[k] + off)
         code.call(exact)
         for source, pairs in copies.items():
             to, origin = (
@@ -67,6 +71,7 @@ class Jacobian:
         counts = np.bincount([j for _, j in self.entries], minlength=start.size).tolist()
         firsts = program.table("column_starts", accumulate(counts, initial=0))
         rows = program.table("entry_rows", [i for i, _ in self.entries])
+        code.copy(memory.stage_state, memory.state)
         for j in code.loop(start.size):
             size = abs(memory.state[j]) + abs(start[j]) * memory.step + step.tolerance.peak[j]
             nudge = code.let(select(size, size, 1e-10) * _NUDGE)

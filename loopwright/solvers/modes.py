@@ -13,11 +13,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from loopwright.ir.memory import SAME_INSTANT
-from loopwright.ir.program import Function, Operand, Term, greatest, least, select, shifted
+from loopwright.ir.program import Array, Function, Operand, Term, greatest, least, select, shifted
 from loopwright.ir.routines import Routines
 from loopwright.solvers.filippov import Flow
 from loopwright.solvers.solver import Note, RunMemory
 from loopwright.solvers.step_equations import StepEquations
+from loopwright.solvers.tolerance import Tolerance
 
 _STREAK, _LOOSE_STEPS = 8, 1000
 
@@ -31,10 +32,11 @@ class Modes:
     """`functions` holds the zero-crossing functions, the delayed signals, and which are loose."""
 
     def __init__(
-        self, routines: Routines, flow: Flow, equations: StepEquations, atol: Term
+        self, routines: Routines, flow: Flow, equations: StepEquations, tolerance: Tolerance
     ) -> None:
         crossings, delayed = equations.crossings, equations.delayed
-        self._crossings, self._atol = crossings, atol
+        self._crossings, self._atol = crossings, tolerance.atol
+        self._allowed, self._remembered_by = tolerance.allowed, equations.remembered_by
         self._routines, self._memory, self._flow = routines, routines.memory, flow
         program, self.count = routines.program, len(crossings)
         self.watched = self.count + len(delayed)
@@ -54,7 +56,14 @@ class Modes:
         """The sign that `measure` gives until a function crosses 0, and whether it just was."""
         self._left_at, self._peak = program.arrays_of(self.count, "left_at peak")
         self._streak, self._last_hit = program.arrays_of(self.count, "streak last_hit")
-        self._jumps = program.table("crossing_jumps", [each.jumps for each in crossings])
+        self._may_jump = program.table("may_jump", [each.jumps for each in crossings])
+        self._jumps = program.table("crossing_jumps", self._may_jump.initial)
+        self._in_resets = program.table(
+            "in_resets", [k in equations.in_resets for k in range(self.count)]
+        )
+        self._in_stops = program.table(
+            "in_stops", [k in equations.in_stops for k in range(self.count)]
+        )
         self._may_slide = program.table(
             "may_slide", [k in equations.drifts for k in range(self.count)]
         )
@@ -71,9 +80,11 @@ class Modes:
         self.measure = self._write_measure()
         self.choose = self._write_choose()
 
-    def floor(self, k: Operand) -> Term:
+    def floor(self, k: Operand, scale: Array | None = None) -> Term:
         """The size below which a function or a delayed signal is not looked into."""
-        return select(self._atol, self._atol, self.scale[k] * 1e-9 + self._noise[k] + 1e-290)
+        return select(
+            self._atol, self._atol, (scale or self.scale)[k] * 1e-9 + self._noise[k] + 1e-290
+        )
 
     def notes(self, run: RunMemory) -> Iterator[Note]:
         """One for each block whose switch slides, and one for the last whose crossings pile up."""
@@ -86,11 +97,15 @@ class Modes:
         for name, message in messages.items() if self.count else ():
             met = np.flatnonzero(run[name] < math.inf)
             for k in met[np.argsort(-run[name][met], kind="stable")]:
-                block, text = (
-                    self._crossings[k].block,
-                    message.format(run[name][k], run.get("short_step")),
-                )
-                yield (name, name == "slid_at" and block), block, text
+                short, block = run.get("short_step"), self._crossings[k].block
+                time = run[name][k] * (run[name][k] > short * 1e-7)
+                yield (name, name == "slid_at" and block), block, message.format(time, short)
+                if name == "slid_at" and (fed := self._remembered_by.get(int(k))) is not None:
+                    warning = (
+                        "it has memory, and is fed by a switch that slides, whose mean it cannot "
+                        "follow; filter its input, or smooth the switch"
+                    )
+                    yield ("one side", fed), fed, warning
 
     def is_loose(self, crossing: Operand) -> Term:
         """After `measure`: whether a function's crossings are not looked for."""
@@ -115,6 +130,8 @@ class Modes:
             side = self._flow.side[k]
             code.store(side, select(self._flow.sliding[k], side_of(self.functions[k]), side))
             code.store(self._chatter[k], greatest(self._chatter[k] - self._is_sampled(time), 0.0))
+            is_clear = ~self._jumps[k] & (abs(self.functions[k]) > self.floor(k) * 1e3)
+            code.store(self._chatter[k], select(is_clear, 0.0, self._chatter[k]))
             with code.when(self.hit[k]):
                 since = code.let(time - self._last_hit[k])
                 slight = (since < self.short_step * 10.0) & (self._peak[k] < self.floor(k) * 1e3)
@@ -127,10 +144,6 @@ class Modes:
                 with code.when(streak >= _STREAK):
                     code.store(self._chatter[k], _LOOSE_STEPS)
                     code.store(self._flow.sliding[k], 0.0)
-                    code.store(
-                        self._chattered[k],
-                        least(self._chattered[k], select(self._jumps[k], time, math.inf)),
-                    )
 
     def _is_sampled(self, time: Term) -> Term:
         return time * (1 + SAME_INSTANT) >= self.next_sample
@@ -155,7 +168,9 @@ class Modes:
             share = flow.shares[member]
             balance = code.let(share - share * share)
             repels = ~(flow.pulls[member] < 0.0)
-            code.store(self.functions[flow.members[member]], select(repels, -abs(balance), balance))
+            code.store(
+                self.functions[flow.members[member]], select(repels, -abs(balance) - 1e-3, balance)
+            )
         return code
 
     def _write_choose(self) -> Function:
@@ -165,13 +180,19 @@ class Modes:
         self._take_sides = self._write_take_sides()
         code.call(self._take_sides)
         code.store(self.chattering, 0.0)
-        for k in code.each(self.count):
-            piles_up = code.let(self._chatter[k] > 0.0)
-            code.store(self.chattering, self.chattering | (piles_up & self._jumps[k]))
+        for k in code.loop(self.count):
+            with code.when(self._chatter[k] >= _LOOSE_STEPS):
+                self._test_jump(code, k)
+            piles_up, free = code.let(self._chatter[k] > 0.0), self._routines.cells["free"][k]
+            code.store(self._jumps[k], select(piles_up, self._jumps[k], self._may_jump[k]))
+            code.store(free, self._may_jump[k] & ~self._jumps[k])
+            with code.when(piles_up & self._jumps[k]):
+                code.store(self.chattering, 1.0)
+                code.store(self._chattered[k], least(self._chattered[k], self._memory.now))
         if not flow.may_slide:
             return code
         before = code.let(flow.size)
-        for k in code.each(self.count):
+        for k in code.loop(self.count):
             stayed = abs(self.functions[k] - self._left_at[k]) <= (
                 abs(self._left_at[k]) * 4.0 + self.floor(k) * 1e-3
             )
@@ -184,6 +205,23 @@ class Modes:
         with code.when(flow.size):
             self._take_sides_of_means(code)
         return code
+
+    def _test_jump(self, code: Function, k: Term) -> None:
+        """A switch such as that in sign(x)·√|x| may change nothing, and is then only a bend."""
+        memory, flow = self._memory, self._flow
+        other = self._routines.program.array("slope_beyond", memory.slope.size)
+        with code.when(self._jumps[k] & ~self._in_resets[k]):
+            side = code.let(flow.side[k])
+            for turn in code.loop(2):
+                code.copy(other, memory.slope)
+                code.store(flow.side[k], turn * 2.0 - 1.0)
+                code.call(flow.derivative)
+            code.store(flow.side[k], side)
+            code.store(self._jumps[k], 0.0)
+            for i in code.loop(other.size):
+                is_slight = abs(memory.slope[i] - other[i]) * self.short_step <= self._allowed[i]
+                code.store(self._jumps[k], self._jumps[k] | ~is_slight)
+            code.store(memory.fault, memory.halted)
 
     def _take_sides_of_means(self, code: Function) -> None:
         """A switch on a mean has had one side of the sliding surfaces to go by so far."""
@@ -237,9 +275,10 @@ class Modes:
             code.store(gravest, 0.0)
             for member in code.loop(flow.size):
                 share, crossing = flow.shares[member], flow.members[member]
-                holds = (
-                    (share > 0.0) & (share < 1.0) & (flow.pulls[member] < 0.0) & ~self._memory.fault
-                )
+                # A reset that holds a state still balances it with one side alone.
+                balance = share - share * share
+                is_within = (balance > 0.0) | ((balance >= 0.0) & self._in_stops[crossing])
+                holds = is_within & (flow.pulls[member] < 0.0) & ~self._memory.fault
                 fault = code.let(
                     ~holds * (self.hit[crossing] + ~(flow.pulls[member] < 0.0) * 2 + 1)
                 )

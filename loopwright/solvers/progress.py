@@ -31,7 +31,7 @@ class Progress:
     def __init__(self, step: VariableStep) -> None:
         self._step = step
         self._scalars = step.routines.program.scalars("steps_taken mark steps_left run_length")
-        self._strained, self.drags, self._is_long = step.routines.program.scalars(
+        self._strained, self._drags, self._is_long = step.routines.program.scalars(
             "strained_steps drags is_long"
         )
         failures, borne, self._pardoned = step.routines.program.scalars(
@@ -42,11 +42,14 @@ class Progress:
             failures > least(borne, _MOST_FAILURES) + _MANY_FAILURES,
         )
         """Whether so many attempts have failed that rounding may be what they are after."""
-        self.is_slow, self.run_length = self._scalars[2] > _MANY_STRAINED, self._scalars[3]
+        self._harmless = step.routines.program.scalar("harmless")
+        self.run_length = self._scalars[3]
 
     def pardon(self, code: Function, error: Term) -> None:
         """Let a step that can get no shorter pass, once, so that rounding can be looked into."""
-        with code.when(self._step.memory.now > self._pardoned * (1 + 1e-6)):
+        step = self._step
+        step.tolerance.write_harmless(code, step.end - step.memory.now, self._harmless)
+        with code.when(self._harmless & (step.memory.now > self._pardoned * (1 + 1e-6))):
             code.store(self._pardoned, self._step.memory.now)
             code.store(self._failures, _MOST_FAILURES * 2.0)
             code.store(error, 1.0)
@@ -59,7 +62,7 @@ class Progress:
         """Count steps as strained."""
         code.store(self._strained, self._strained + count)
 
-    def watch(self, code: Function, may_stop: Term) -> None:
+    def watch(self, code: Function) -> None:
         """After each step."""
         step, memory, (taken, mark, left, run_length) = self._step, self._step.memory, self._scalars
         apart = round(min(max(_STATEMENTS_BETWEEN_LOOKS / code.cost, 2e3), 1e6))
@@ -69,12 +72,12 @@ class Progress:
             code.store(left, ahead / (memory.now - mark) * apart)
             is_forced = left < ahead / least(step.longest, step.stable_step) * 2.0
             code.store(
-                self.drags, (left > _MANY_STRAINED) & (self._strained > apart / 8) & ~is_forced
+                self._drags, (left > _MANY_STRAINED) & (self._strained > apart / 8) & ~is_forced
             )
-            with code.when((left > _HOPELESS_STEPS) & self.drags & may_stop):
+            with code.when((left > _HOPELESS_STEPS) & self._drags):
                 code.store(memory.halted, Status.STALLED)
                 code.store(memory.fault, 1.0)
-            code.store(self._is_long, (left > _MANY_STEPS) & ~self.drags)
+            code.store(self._is_long, (left > _MANY_STEPS) & ~self._drags)
             code.store(taken, 0.0)
             code.store(self._strained, 0.0)
             code.store(mark, memory.now)

@@ -6,7 +6,8 @@ not. So the arguments are watched at both ends of each step.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from loopwright.ir import ops
@@ -33,21 +34,47 @@ class Pulse(NamedTuple):
     """Whether the swing alone counts."""
 
 
-def find_pulses(system: System, roots: Sequence[int]) -> list[Pulse]:
-    """Those of any signal, and the further kinds that can be told in signals of time alone."""
-    graph, found, of_time = system.graph, list[Pulse](), set[int]()
+def find_pulses(system: System, roots: Sequence[int], slopes: Mapping[int, int]) -> list[Pulse]:
+    """Those of any signal, and the further kinds that can be told in time and in positions."""
+    graph, found, f = system.graph, list[Pulse](), system.graph.make
+    positions = {x: slope for x, slope in slopes.items() if _is_position(system, x, slope)}
+    of_motion, driven = set(positions), set(positions)
     for node in filter(system.flows, graph.cone(roots, system.flows)):
         op, operands, _ = graph.nodes[node]
         moving = list(filter(system.flows, operands))
-        if op in (ops.TIME, ops.CELL) or (moving and of_time.issuperset(moving)):
-            of_time.add(node)
+        if op in (ops.TIME, ops.CELL) or (moving and of_motion.issuperset(moving)):
+            of_motion.add(node)
+        if op is ops.TIME or not driven.isdisjoint(moving):
+            driven.add(node)
+        argument = operands[op is ops.DIV] if operands else node
+        if op is ops.POW and moving == [operands[1]]:
+            op, argument = ops.EXP, f(ops.MUL, operands[1], f(ops.LOG, operands[0]))
         if op in (ops.EXP, ops.TANH, ops.ATAN, ops.COSH):
-            found.append(Pulse(operands[0], operands[0]))
+            found.append(Pulse(argument, argument))
         if op is ops.EXP:
-            found += [Pulse(base, operands[0]) for base in _squared(system, operands[0])]
-        if op in (ops.EXP, ops.POW, ops.DIV) and operands[op is ops.DIV] in of_time:
-            found += _peaks(system, node)
+            found += [Pulse(base, argument) for base in _squared(system, argument)]
+        if op is ops.DIV and argument in moving and _may_pass_zero(system, argument):
+            found.append(Pulse(argument, graph.constant(math.inf)))
+        # A diode's exp peaks with its source, although a slow state is in its argument too.
+        if node in driven if op is ops.EXP else op in (ops.POW, ops.DIV) and argument in of_motion:
+            sharpness = None if op is ops.EXP else operands[1] if op is ops.POW else 2.0
+            found += _peaks(system, argument, sharpness, positions)
     return list(dict.fromkeys(found))
+
+
+def _is_position(system: System, state: int, slope: int) -> bool:
+    """Whether its derivative is a speed that takes no computing, and that it does not act on."""
+    graph = system.graph
+    op, operands, _ = graph.nodes[speed := graph.plain(slope)]
+    moving = [graph.plain(n) for n in (operands if op is ops.MUL else [speed]) if system.flows(n)]
+    is_speed = all(graph.nodes[n].op is ops.STATE and n != state for n in moving)
+    return system.flows(state) and is_speed
+
+
+def _may_pass_zero(system: System, divisor: int) -> bool:
+    """A pole is the narrowest pulse of all, and the equations beyond it may be quite smooth."""
+    op = system.graph.nodes[system.graph.plain(divisor)].op
+    return op in (ops.ADD, ops.SUB, ops.MUL, ops.STATE)
 
 
 def _squared(system: System, argument: int) -> Iterator[int]:
@@ -58,17 +85,24 @@ def _squared(system: System, argument: int) -> Iterator[int]:
             yield operands[0]
 
 
-def _peaks(system: System, node: int) -> Iterator[Pulse]:
-    """A function peaks where its argument turns. Its relative rate of change tells how sharply."""
+def _peaks(
+    system: System, argument: int, power: float | None, positions: Mapping[int, int]
+) -> Iterator[Pulse]:
+    """A `power` of it, or else its exponential, peaks where the argument turns.
+
+    The function's relative rate of change tells how sharply.
+    """
     graph, f = system.graph, system.graph.make
-    op, operands, _ = graph.nodes[node]
-    argument = operands[op is ops.DIV]
     inner = [graph.nodes[n] for n in graph.cone([argument], system.flows) if system.flows(n)]
     phases = [each.operands[0] for each in inner if each.op in (ops.SIN, ops.COS)]
-    rate, *frequencies = time_derivatives(graph, [argument, *phases], {})
+    rate, *frequencies = time_derivatives(graph, [argument, *phases], positions)
     if system.flows(rate):
-        swing = rate if op is ops.EXP else f(ops.DIV, rate, argument)
-        yield Pulse(rate, f(ops.MUL, swing, operands[1] if op is ops.POW else 2.0), is_rate=True)
+        swing = (
+            f(ops.MUL, rate, 2.0)
+            if power is None
+            else f(ops.MUL, f(ops.DIV, rate, argument), power)
+        )
+        yield Pulse(rate, swing, is_rate=True)
         yield from (Pulse(each, f(ops.MUL, each, 4.0), True, True) for each in frequencies)
 
 

@@ -64,6 +64,8 @@ class Radau:
         self._norm, self._contraction = program.scalars("newton_norm contraction")
         self._last_error, self._first_step = program.scalars("last_error first_step")
         self._carries_on, self._rejected = program.scalars("carries_on rejected")
+        self.fastest = program.scalar("fastest_decay")
+        """The largest entry on the Jacobian's diagonal."""
         self.smooth_until = program.scalar("smooth_until")
         """The end of the last step, if nothing was due there."""
         self.attempt = program.function("attempt_implicit")
@@ -86,7 +88,7 @@ class Radau:
             self._carries_on, apply(ops.EQ, self.smooth_until, memory.now) & (memory.now > 0)
         )
         # One sample hit sets off much the same transient as the last did.
-        with code.when(~self._carries_on & (self._first_step > 0.0)):
+        with code.when((self.smooth_until < 0.0) & (self._first_step > memory.now * 1e-12)):
             code.store(memory.step, least(memory.step, self._first_step))
         code.store(self._rejected, 0.0)
 
@@ -100,7 +102,7 @@ class Radau:
         code.store(self._rejected, error > 1.0)
         factor = code.let(least(most, greatest(_LEAST_FACTOR, fitting)))
         factor = code.let(select((factor > 0.95) & (factor < 1.15) & (error <= 1.0), 1.0, factor))
-        with code.when(~self._carries_on & (error <= 1.0)):
+        with code.when((self.smooth_until < 0.0) & (error <= 1.0)):
             was_cut = step.end >= self._memory.next_instant
             length = (step.end - self._memory.now) * factor
             code.store(self._first_step, select(was_cut, 0.0, length))
@@ -179,9 +181,11 @@ class Radau:
         diagonal = program.table(
             "own_entry", [own.get(i, len(entries)) for i in range(self._count)]
         )
-        with code.when(~self._step.tolerance.atol):
-            for k in code.loop(self._count):
-                code.store(self._step.tolerance.decay[k], abs(self._factored[diagonal[k]]))
+        code.store(self.fastest, 0.0)
+        for k in code.loop(self._count):
+            decay = code.let(abs(self._factored[diagonal[k]]))
+            code.store(self._step.tolerance.decay[k], decay)
+            code.store(self.fastest, greatest(self.fastest, decay))
 
     def _predict(self, code: Function, length: Term) -> None:
         """Start from the last step's polynomial if the motion is smooth, and else from rest."""
@@ -237,7 +241,9 @@ class Radau:
         )
         left = self._norm * self._contraction / greatest(1e-9, -self._contraction + 1.0)
         wanted = code.let(greatest(least(0.03, apply(ops.SQRT, tolerance.rtol)), 0.003))
-        code.store(self._converged, (left <= wanted) | (self._norm <= wanted * 0.1))
+        # Below a stated atol, a far too steep Jacobian can make any correction look small.
+        negligible = select(tolerance.atol, 1e-7, wanted * 0.1)
+        code.store(self._converged, (left <= wanted) | (self._norm <= negligible))
         code.escape_if(
             self._converged | ~(self._norm < math.inf) | ((iteration > 1) & (ratio > 0.8))
         )

@@ -28,9 +28,15 @@ class ShortDelays:
     def __init__(self, step: VariableStep, buffer: DelayBuffer) -> None:
         self._step, self._buffer = step, buffer
         scalars = step.routines.program.scalars("overlap misjudged delayed_jump")
+        self._scale = step.routines.program.array("scale_before", step.modes.watched)
         self._overlap, self._error, self._jump = scalars
         self._is_short = buffer.shortest < step.modes.short_step * _SHORT_STEPS
         self.reach = greatest(buffer.shortest, self._overlap * self._is_short)
+
+    def begin(self, code: Function, bound: Term) -> None:
+        """Keep `bound` within reach, and remember what a discarded step must not change."""
+        code.store(bound, least(bound, self.reach))
+        code.copy(self._scale, self._step.modes.scale)
 
     def judge(self, code: Function, bound: Term) -> None:
         """After the step has gone into the buffer: set `bound` if it does not stand."""
@@ -43,7 +49,7 @@ class ShortDelays:
                 with code.when(then > horizon + step.end * SAME_INSTANT):
                     guess = buffer.read(code, k, then, memory.now * (1 - SAME_INSTANT))
                     value = buffer.read(code, k, then, then)
-                    floor = step.modes.floor(shifted(k, step.modes.count))
+                    floor = step.modes.floor(shifted(k, step.modes.count), self._scale)
                     share = abs(guess - value) / (abs(value) * step.tolerance.rtol + floor)
                     code.store(error, greatest(error, select(share < 1e9, share, 1e9)))
             fitting = apply(ops.POW, error, -0.2) * 0.8
@@ -57,3 +63,4 @@ class ShortDelays:
                 code.store(bound, least(bound, length))
             with code.when(bound < math.inf):
                 buffer.forget_from(code, memory.now)
+                code.copy(step.modes.scale, self._scale)

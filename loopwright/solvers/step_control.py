@@ -33,7 +33,7 @@ def write_control(step: VariableStep, code: Function, method: Method) -> None:
     """Try steps until one is within the tolerances. Leave its end, state and dense output."""
     memory, error = step.memory, step.tolerance.error
     for _ in code.loop(1000):
-        wish = least(memory.step, step.longest)
+        wish = code.let(greatest(least(memory.step, step.longest), memory.now * SAME_INSTANT))
         reach = code.let(memory.now + least(wish * 1.01, step.longest))
         stretch = reach * (1 + SAME_INSTANT) >= memory.next_instant
         code.store(step.end, select(stretch, memory.next_instant, memory.now + wish))

@@ -13,7 +13,7 @@ from loopwright.solvers.zero_crossings import ZeroCrossings
 
 Sources = dict[int, frozenset[int]]
 _NONE = frozenset[int]()
-_LINEAR = (ops.ADD, ops.SUB, ops.NEG, ops.SIGNAL, ops.MEAN, ops.PACK, ops.DOT)
+_LINEAR = (ops.ADD, ops.SUB, ops.NEG, ops.SIGNAL, ops.PACK, ops.DOT)
 
 
 class StepEquations:
@@ -24,6 +24,7 @@ class StepEquations:
         graph, found = system.graph, ZeroCrossings(system)
         self.slopes = found.locate([found.limited(state) for state in states], with_layers=True)
         self._variables = variables = [state.node for state in states]
+        in_flow = len(found.crossings)
         moving = [k for k, node in enumerate(variables) if system.flows(node)]
         stops = {k: found.locate([r])[0] for k in moving if (r := states[k].reset) is not None}
         jumping = {k: each.function for k, each in enumerate(found.crossings) if each.jumps}
@@ -32,10 +33,14 @@ class StepEquations:
         self.delayed = found.locate(each.value for each in system.delayed)
         watched = found.locate([*(halt.node for halt in system.halts), *system.shown])
         self.outputs, self.crossings = found.follow(system.output_nodes), found.crossings
-        self.norms = found.norms
+        self.norms, self.roots = found.norms, found.roots
         self.norm_speeds = [self._speed(each.parts) for each in self.norms]
         functions = [each.function for each in self.crossings]
-        self.pulses = find_pulses(system, [*self.slopes, *self.delayed, *functions, *watched])
+        self.pulses = find_pulses(
+            system,
+            [*self.slopes, *self.delayed, *functions, *watched],
+            dict(zip(variables, self.slopes, strict=True)),
+        )
         self._factors = self._state_factors()
         self.factors = [x in each for x, each in zip(variables, self._factors, strict=True)]
         """Whether each state's derivative is a multiple of the state."""
@@ -48,6 +53,19 @@ class StepEquations:
         self.drifts = dict(zip(steered, rates, strict=True))
         """The time derivative of each zero-crossing function on which the state might slide."""
         self._sides = {graph.node(ops.CELL, (), ops.Cell("side", k)): k for k in steered}
+        sides = {graph.node(ops.CELL, (), ops.Cell("side", k)): k for k in range(len(functions))}
+        behind = self._sources(self.given_resets, sides)
+        self.in_resets = _NONE.union(*(behind.get(node, _NONE) for node in self.given_resets))
+        """The crossings that a reset depends on."""
+        self.in_stops = _NONE.union(*(behind.get(node, _NONE) for node in stops.values()))
+        """Those of them on which a moving state is reset."""
+        self.remembered_by = {
+            k: graph.owners[state]
+            for state, node in zip(variables, self.resets, strict=True)
+            for k in (behind.get(node, ()) if node is not None and not system.flows(state) else ())
+            if k < in_flow and k not in self.in_stops
+        }
+        """For a switch in the derivatives, a block with memory that it feeds."""
         self.jacobian = self._jacobian(moving) if with_jacobian else {}
 
     def nodes(self) -> list[int]:
@@ -56,6 +74,7 @@ class StepEquations:
             *(*self.slopes, *self.sliding_slopes, *self.delayed, *self.outputs, *self.norm_speeds),
             *(*self.drifts.values(), *self.jacobian.values(), *self.given_resets),
             *(node for each in self.crossings for node in (each.function, each.loose)),
+            *self.roots,
             *(node for each in self.pulses for node in each[:2]),
         ]
 
@@ -78,7 +97,8 @@ class StepEquations:
         """For each node that the roots need, the numbers of the leaves that it depends on."""
         found: Sources = {}
         for node in self._graph.cone(roots, self._system.flows) if leaves else ():
-            parts = (found.get(each, _NONE) for each in self._graph.nodes[node].operands)
+            op, operands, _ = self._graph.nodes[node]
+            parts = (found.get(each, _NONE) for each in operands if op is not ops.MEAN)
             found[node] = frozenset([leaves[node]]) if node in leaves else _NONE.union(*parts)
         return found
 

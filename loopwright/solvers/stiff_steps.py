@@ -89,21 +89,11 @@ class AutoStep(VariableStep):
         room = least(memory.next_instant - memory.now, self.longest)
         counts = self.pair.held_back & ((self.end - memory.now) * _LEAST_GAIN < room)
         code.store(self._count, greatest(self._count + select(counts, 1.0, -0.05), 0.0))
-
-    def _write_watch(self, code: Function) -> None:
-        """Steps that are very many for another reason get one try of the implicit method too."""
-        tried = self.routines.program.scalar("tried_implicit")
-        self.progress.watch(code, tried)
-        is_stiff = code.let(self._count > (self._patience + 1.0) * _HELD_BACK_STEPS)
-        with code.when(~self.implicit & (is_stiff | (self.progress.is_slow & ~tried))):
+        with code.when(self._count > (self._patience + 1.0) * _HELD_BACK_STEPS):
             code.store(self.implicit, 1.0)
-            code.store(tried, 1.0)
-            code.store(self.progress.drags, 0.0)
             code.store(self._count, 0.0)
-            code.store(self._left_at, self.end - self.memory.now)
-            code.store(
-                self._stiff_from, select(self._stiff_from, self._stiff_from, is_stiff * self.end)
-            )
+            code.store(self._left_at, self.end - memory.now)
+            code.store(self._stiff_from, select(self._stiff_from, self._stiff_from, self.end))
 
     @property
     def successor(self) -> type[VariableStep] | None:
@@ -147,10 +137,14 @@ class SwitchingStep(AutoStep, RadauStep):
             code.store(self._count, self._count + 1.0)
             code.store(self._covered, self._covered + (self.end - memory.now))
 
+    def set_up(self, run: RunMemory, settings: Settings) -> None:
+        super().set_up(run, settings)
+        run.set(smooth_until=-1)
+
     def _write_trial(self, code: Function) -> None:
         memory, program, pair = self.memory, self.routines.program, self.pair
         passed, self._covered = program.scalars("trials_passed covered")
-        stiff, eased = self._stiff_from, self._eased_at
+        eased = self._eased_at
         dearer = 1.5 + self._radau.cost / pair.attempt.cost
         with code.when(self._count >= _STEPS_BETWEEN_TRIALS):
             usual = code.let(self._covered / (self._count * dearer))
@@ -160,17 +154,17 @@ class SwitchingStep(AutoStep, RadauStep):
             pair.test_stability(code)
             code.store(memory.fault, memory.halted)
             is_right = (self.tolerance.error > 0.0) & (self.tolerance.error <= 1.0)
+            is_right &= self._radau.fastest * (self.end - memory.now) < 10.0
             code.store(passed, select(is_right & ~pair.held_back, passed + 1, 0))
             # If implicit steps gain nothing on those that they replaced, it waits longer next time.
             gains = usual > self._left_at * 2.0
             code.store(self._left_at, select(gains, 0.0, self._left_at))
-            code.store(stiff, select(stiff, stiff, gains * memory.now))
             code.store(pair.held_back, 0.0)
             code.store(self._count, 0.0)
             code.store(self._covered, 0.0)
             with code.when(passed >= _TRIALS):
                 code.store(self._patience, select(self._left_at, self._patience * 2.0 + 1.0, 0.0))
-                code.store(eased, select(eased, eased, (stiff > 0.0) * memory.now))
+                code.store(eased, select(eased, eased, memory.now))
                 code.store(self.implicit, 0.0)
                 code.store(passed, 0.0)
 

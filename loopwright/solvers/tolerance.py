@@ -40,6 +40,7 @@ class Tolerance:
 
     def __init__(self, routines: Routines, factors: Sequence[bool], slopes: Array) -> None:
         self._memory, program = routines.memory, routines.program
+        self._program, self._slopes = program, slopes
         self._count = count = routines.memory.state.size
         self.rtol, self.atol, self.error = program.scalars("rtol atol error")
         self.estimate, self.allowed = program.arrays_of(count, "error_estimate allowed")
@@ -96,20 +97,46 @@ class Tolerance:
             code.store(self.error, greatest(self.error, share) + poison)
         code.store(self.error, select(self.error < math.inf, self.error, math.inf))
 
-    def write_rejection(self, code: Function, length: Term, trusted: Term) -> None:
-        """Learn from a failed step, whose sizes are about right if it is `trusted`.
+    def write_rejection(self, code: Function, length: Term, is_stable: Term) -> None:
+        """Learn from a failed step.
 
         A state that sets out like a high power of time has the same relative error in any step,
-        however short. It is judged by the size that it had in the longer one.
+        however short. Once three attempts show that power, it is judged by its size in the first.
         """
-        memory, is_usable = self._memory, (self.error < math.inf) & ~self.atol
-        with code.when((trusted | self._is_brief(length)) & is_usable):
-            for k in code.loop(self._count):
-                size = code.let(greatest(abs(memory.stage_state[k]), abs(self.estimate[k])))
-                known = greatest(self.peak[k], abs(memory.state[k]))
-                coming = select(known < size * _COMING, size * self._has_floor[k], 0.0)
-                near_zero = greatest(coming * _COMING, known * self._has_floor[k] * _NEAR_ZERO)
-                code.store(self._floor[k], greatest(self._floor[k], near_zero * self.rtol))
+        memory, program, count = self._memory, self._program, self._count
+        sizes, powers = program.arrays_of(count, f"{code.name}_sizes {code.name}_powers")
+        tried_at, tried = program.scalars(f"{code.name}_at {code.name}_length")
+        code.leave_if(self.atol)
+        follows = code.let(apply(ops.EQ, tried_at, memory.now) & (tried > length))
+        shrunk, is_usable = code.let(tried / length), code.let(is_stable & (self.error < math.inf))
+        for k in code.loop(count):
+            size = code.let(greatest(abs(memory.stage_state[k]), abs(self.estimate[k])))
+            known = code.let(greatest(self.peak[k], abs(memory.state[k])))
+            power = code.let(
+                select(follows, apply(ops.LOG, sizes[k] / size) / apply(ops.LOG, shrunk), 0)
+            )
+            holds = (
+                is_usable
+                & (abs(power - powers[k]) < 0.1)
+                & (power > 2.5)
+                & (known < size * _COMING)
+            )
+            coming = select(holds, sizes[k] * apply(ops.POW, shrunk, power) * _COMING, 0.0)
+            near_zero = greatest(coming, known * _NEAR_ZERO) * self._has_floor[k]
+            code.store(self._floor[k], greatest(self._floor[k], near_zero * self.rtol))
+            code.store(sizes[k], size)
+            code.store(powers[k], power)
+        code.store(tried_at, memory.now)
+        code.store(tried, select(is_usable, length, 0.0))
+
+    def write_harmless(self, code: Function, length: Term, verdict: Term) -> None:
+        """Whether a failed step did no more than pass a jump, or stir the states a little."""
+        state, end = self._memory.state, self._memory.stage_state
+        code.store(verdict, 1.0)
+        for k in code.loop(self._count):
+            moved = code.let(abs(end[k] - state[k]))
+            small = (moved <= self.peak[k] * 1e-3) | (abs(self.estimate[k]) <= self.allowed[k])
+            code.store(verdict, verdict & (small | (abs(self._slopes[k]) * length <= moved * 1e-3)))
 
     def _is_brief(self, length: Term) -> Term:
         return length < self._memory.now * 1e-10

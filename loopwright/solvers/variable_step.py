@@ -52,10 +52,11 @@ class VariableStep(Stepper):
         resets, count = equations.resets, len(equations.crossings)
         self.evaluated = [*equations.slopes, *equations.outputs, *equations.given_resets]
         routines.cells |= {
-            n: program.array(n, count) for n in ("side", "sliding", "pinned", "loosened")
+            n: program.array(n, count) for n in ("side", "sliding", "pinned", "loosened", "free")
         }
         routines.cells["thaw"] = program.array("thaw", 1)
         routines.cells["layer"] = program.array("layer", len(equations.norms))
+        routines.cells["root_layer"] = program.array("root_layer", len(equations.roots))
         self.stages, limit = RungeKutta(routines, solver.tableau), write_limit(routines)
         self.dense = DenseOutput(routines, max(self.least_degree, len(solver.tableau.dense)))
         self.end, self.longest, self._dense_end = program.scalars("end longest_step dense_end")
@@ -70,7 +71,7 @@ class VariableStep(Stepper):
         self._begin = routines.write_steady("begin_step", equations.nodes())
         self.flow = Flow(routines, equations, limit)
         self.tolerance = Tolerance(routines, equations.factors, self.stages.slopes[0])
-        self.modes = Modes(routines, self.flow, equations, self.tolerance.atol)
+        self.modes = Modes(routines, self.flow, equations, self.tolerance)
         self._layers, self.progress = BoundaryLayers(self), Progress(self)
 
         targets = [(memory.outputs[k], node) for k, node in enumerate(equations.outputs)]
@@ -108,8 +109,8 @@ class VariableStep(Stepper):
 
     @property
     def may_jump(self) -> Term:
-        """Whether the step that was taken ends at a sample hit, a known jump or a zero crossing."""
-        return (self.end >= self.memory.next_instant) | (self.end < self._dense_end)
+        """Whether the step that was taken may end at a sample hit, a known jump or a crossing."""
+        return term(1.0) if self.modes.count else self.end >= self.memory.next_instant
 
     def write_requests(self, code: Function) -> None:
         code.leave_if(self.progress.is_struggling & ~self.tolerance.atol, Status.NEEDS_ROUNDING)
@@ -185,7 +186,7 @@ class VariableStep(Stepper):
         if pulses:
             pulses.begin(code)
         if delays:
-            code.store(bound, least(bound, delays.reach))
+            delays.begin(code, bound)
         for _ in code.loop(_MOST_RETAKES) if pulses or delays else [0]:
             code.store(self.longest, bound)
             self._write_method(code)
@@ -201,10 +202,7 @@ class VariableStep(Stepper):
                     delays.judge(code, bound)
             if pulses or delays:
                 code.escape_if(~(bound < math.inf))
-        self._write_watch(code)
-
-    def _write_watch(self, code: Function) -> None:
-        self.progress.watch(code, term(1.0))
+        self.progress.watch(code)
 
     def _write_arrive(self, code: Function, limit: Function, close: Function) -> None:
         memory = self.memory

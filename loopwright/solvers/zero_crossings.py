@@ -16,6 +16,9 @@ from typing import Any, NamedTuple
 from loopwright.ir import ops
 from loopwright.ir.system import State, System
 
+_LARGEST_GUARD = 1e-6
+"""A number up to this that is added to a length is only there to keep it from 0."""
+
 
 @dataclass
 class ZeroCrossing:
@@ -42,8 +45,9 @@ class ZeroCrossings:
     """Rewrites nodes into the form that is evaluated within a step, and collects the crossings.
 
     That form reads the solver's cells of each crossing: its `side`, whether it is `sliding`, and
-    whether its bends are `loosened` from that side. `thaw` loosens all switches that are not
-    `pinned`. Each norm has a `layer`.
+    whether its bends are `loosened` from that side, or all its switches `free`.
+    `thaw` loosens all switches that are not
+    `pinned`. Each norm has a `layer`, and each root a `root_layer`.
     """
 
     def __init__(self, system: System) -> None:
@@ -58,6 +62,8 @@ class ZeroCrossings:
         """
         self._adding, self._with_layers = True, False
         self.norms: list[Norm] = []
+        self.roots: list[int] = []
+        """The differences whose square roots drive a flow, as across an orifice."""
         self._layered: dict[int, int] = {}
 
     def locate(self, roots: Iterable[int], with_layers: bool = False) -> list[int]:
@@ -93,7 +99,9 @@ class ZeroCrossings:
                     ops.MUL, factor, self._switch(ops.SIGN, self._new.get(function, function))
                 )
         if op is ops.DIV and self._with_layers and self._system.flows(old[0]):
-            operands = operands[0], self._above_layer(operands[1])
+            operands = operands[0], self._above_layer(old[1], operands[1])
+        if op in (ops.SQRT, ops.POW) and self._with_layers and self._is_root(old):
+            return self._laminar(op, *operands)
         if op is ops.MEAN:
             return graph.node(op, operands)
         if self._adding and op is ops.SEARCH:
@@ -102,18 +110,58 @@ class ZeroCrossings:
             return self._staircase(op, old, operands)
         return self._made(graph.node(op, operands, payload), operands)
 
-    def _above_layer(self, divisor: int) -> int:
+    def _is_difference(self, node: int) -> bool:
+        """Whether it is one, or the size or positive part of one, times anything that is steady."""
+        op, operands, _ = self._graph.nodes[self._graph.plain(node)]
+        moving = [each for each in operands if self._system.flows(each)]
+        if (
+            op in (ops.MUL, ops.DIV)
+            and len(moving) == 1
+            and (op is ops.MUL or moving[0] == operands[0])
+        ):
+            return self._is_difference(moving[0])
+        cone = (
+            self._graph.cone([node], self._system.flows)
+            if op in (ops.ABS, ops.MAX, ops.SUB)
+            else ()
+        )
+        return any(self._graph.nodes[n].op is ops.STATE and self._system.flows(n) for n in cone)
+
+    def _is_root(self, operands: tuple[int, ...]) -> bool:
+        """Whether these are a difference alone, or with a power that may be below 1."""
+        powers = [self._graph.number(each) for each in operands[1:]]
+        is_low = all(power is None or 0 < power < 1 for power in powers)
+        is_steady = not any(map(self._system.flows, operands[1:]))
+        return is_low and is_steady and self._is_difference(operands[0])
+
+    def _laminar(self, op: ops.Op[Any], x: int, *power: int) -> int:
+        """A root of x, but straight within a thin layer around 0, where its slope is infinite."""
+        f, layer = self._make, self._cell("root_layer", len(self.roots))
+        self.roots.append(x)
+        is_within = f(ops.LT, f(ops.ABS, x), layer)
+        for each in power:
+            is_within = f(
+                ops.MUL, is_within, f(ops.MUL, f(ops.LT, 0.0, each), f(ops.LT, each, 1.0))
+            )
+        line = f(ops.MUL, x, f(ops.DIV, f(op, layer, *power), layer))
+        return f(ops.SELECT, is_within, line, f(op, x, *power))
+
+    def _above_layer(self, old: int, divisor: int) -> int:
         """A divisor, which is kept above its boundary layer if it is the length of a vector."""
         graph, size = self._graph, self._graph.plain(divisor)
-        if size not in self._layered and (parts := self._parts_of(size)):
+        if size not in self._layered and (parts := self._parts_of(graph.plain(old))):
             layer = self._cell("layer", len(self.norms))
-            self.norms.append(Norm(size, parts, graph.owner))
+            self.norms.append(Norm(size, [self._new.get(n, n) for n in parts], graph.owner))
             self._layered[size] = self._switch(ops.MAX, size, layer)
         return self._layered.get(size, divisor)
 
     def _parts_of(self, length: int) -> list[int]:
         """The elements whose squares are summed under a root, if that is what a node is."""
         graph, (op, operands, _) = self._graph, self._graph.nodes[length]
+        moving = [each for each in operands if self._system.flows(each)]
+        if op in (ops.ADD, ops.MAX) and len(moving) == 1:
+            guard = graph.number(operands[operands[0] == moving[0]])
+            return self._parts_of(graph.plain(moving[0])) if (guard or 0) <= _LARGEST_GUARD else []
         if op is ops.HYPOT and self._system.flows(length):
             return list(operands)
         is_root = op is ops.SQRT or (op is ops.POW and graph.number(operands[1]) == 0.5)
@@ -125,7 +173,7 @@ class ZeroCrossings:
                 pending += operands if op is ops.ADD else moving
             elif op is ops.MUL and operands[0] == operands[1]:
                 parts.append(operands[0])
-            elif graph.number(term) != 0:
+            elif (guard := graph.number(term)) is None or guard > _LARGEST_GUARD**2:
                 return []
         return parts
 
@@ -183,7 +231,7 @@ class ZeroCrossings:
         side, pinned, loose = (
             self._cell("side", number),
             self._cell("pinned", number),
-            self._cell("thaw", 0),
+            graph.make(ops.MAX, self._cell("thaw", 0), self._cell("free", number)),
         )
         if function in self._shaken:
             loose = graph.make(ops.MAX, loose, self._shaken[function])

@@ -27,6 +27,11 @@ RINGING = {
     "y": out("u"),
 }
 HELD = {"t": blocks.Clock(period=1), "u": blocks.Gain(gain="a", inputs=["t"]), "y": out("u")}
+TRIANGLE = {
+    "wave": blocks.RepeatingSequence(times=[0, 0.01, 0.02], values=[-1, 1, -1]),
+    "u": blocks.Gain(gain="a", inputs=["wave"]),
+    "y": out("u"),
+}
 OF_PULSES = {"iae:y": 2.5, "rms:y": 0.5, "tv:y@0.05:9.95": 198}
 OF_MAINS = {"rms:y": math.sqrt(0.5), "max:y": 1, "iae:y": 20 / math.pi, "tv:y": 2000}
 
@@ -47,6 +52,14 @@ OF_MAINS = {"rms:y": math.sqrt(0.5), "max:y": 1, "iae:y": 20 / math.pi, "tv:y": 
             {"iae:y": 1, "itae:y": 2, "itae:y@1:": 1, "settling:y@1:": math.log(50)},
         ),
         (RINGING, {"record": 1}, {"overshoot:y": 100 * math.exp(-0.2 * math.pi / math.sqrt(0.96))}),
+        (HELD, {}, {"iae:y": 45, "rms:y": math.sqrt(28.5)}),
+        (TRIANGLE, {}, {"rms:y": math.sqrt(1 / 3), "iae:y": 5, "itae:y": 25}),
+        ({"u": blocks.Expression(expression="a*mod(t, 1)"), "y": out("u")}, {}, {"iae:y": 5}),
+        (
+            {"u": blocks.ODE(equations="100*(a*(t > 9.5) - x)", initial=0), "y": out("u")},
+            {},
+            {"settling:y": 9.5 + math.log(50) / 100},
+        ),
         (HELD | LAG, {}, {"iae:y": 45, "iae:u@2:4": 5}),
     ],
 )
@@ -72,10 +85,8 @@ def test_a_result_is_measured_with_its_own_inputs_and_parameters_and_keeps_its_r
     assert found["iae:y"] == pytest.approx(45, rel=2e-4)
     assert found.result is result
     assert_array_equal(pickle.loads(pickle.dumps(found)).result.table, result.table)
-    assert_array_equal(lw.measure(MODEL_AT_REST, "max:y").result.time, np.arange(11))
-
-
-MODEL_AT_REST = diagram({"stop": 10, "record": 1}, {"a": 0}, **ERROR)
+    model = diagram({"stop": 10, "record": 1}, {"a": 1}, **ERROR)
+    assert_allclose(lw.measure(model, "max:y").result.time, np.arange(11), rtol=1e-14)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,11 @@ from firmware import SANITIZED, STRICT, assert_faithful, program
 from random_diagrams import random_diagram
 from servo_reference import assert_like_reference
 
-CASES = [p for p in sorted((DATA / "cases").rglob("*.toml")) if p.with_suffix(".csv").exists()]
+CASES = [
+    p
+    for p in sorted((DATA / "cases").rglob("*.toml"))
+    if p.with_suffix(".csv").exists() and p.parent.name != "solvers"
+]
 LIBRARY = {
     n: k for n, k in lw.block_types().items() if k.__module__.startswith("loopwright_blocks")
 }

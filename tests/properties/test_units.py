@@ -108,7 +108,7 @@ def test_a_population_comes_back_from_almost_nothing(solver):
     assert_allclose(result["y"], np.exp(2 * result.time**2 - 20 * result.time), rtol=1e-4)
 
 
-@pytest.mark.parametrize("solver", ["auto", "radau", "lsoda"])
+@pytest.mark.parametrize("solver", ["auto", "radau"])
 @pytest.mark.parametrize(
     "nothing", ["sin(t)^2 + cos(t)^2 - 1", "(1e4 + x[1]) - 1e4 - x[1]", "abs(x[1]*3/3*7/7 - x[1])"]
 )

@@ -1,4 +1,4 @@
-"""Stops, friction, joint sliding, self-disabling, short delays and narrow pulses, with no settings."""
+"""Stops, friction, joint sliding, self-disabling, short delays and narrow pulses."""
 
 import math
 
@@ -59,6 +59,8 @@ def test_a_reset_that_clamps_holds_between_steps_too():
     ("equations", "initial", "speed"),
     [
         ("-2*x/norm(x)", [3, 4], lambda t: np.maximum(5 - 2 * t, 0)),
+        ("-2*x/(norm(x) + 1e-12)", [3, 4], lambda t: np.maximum(5 - 2 * t, 0)),
+        ("-2*x/max(norm(x), 1e-30)", [3, 4], lambda t: np.maximum(5 - 2 * t, 0)),
         ("-2*x/hypot(x[0], x[1])", [3, 4], lambda t: np.maximum(5 - 2 * t, 0)),
         (
             "t*[0.6, 0.8] - where(norm(x) > 0, 2*x/norm(x), 0)",
@@ -66,7 +68,7 @@ def test_a_reset_that_clamps_holds_between_steps_too():
             lambda t: np.maximum(t - 2, 0) ** 2 / 2,
         ),
     ],
-    ids=["norm", "hypot", "breakaway"],
+    ids=["norm", "plus", "max", "hypot", "breakaway"],
 )
 def test_friction_along_the_velocity_sticks_and_slips(solver, error, equations, initial, speed):
     result = ode({"stop": 5, "solver": solver, "record": 0.1}, equations, initial, "x")
@@ -204,6 +206,8 @@ def test_a_jump_stays_sharp_through_a_short_delay(solver):
         ("exp(-((t - 43.21)/1e-4)^2)", 1e-4 * math.sqrt(math.pi)),
         ("exp(-((x[1] - 43.21)/1e-2)^2)", 1e-2 * math.sqrt(math.pi)),
         ("exp(-((mod(t, 10) - 3)/1e-3)^2)", 1e-2 * math.sqrt(math.pi)),
+        ("2^(-((t - 43.21)/1e-3)^2)", 1e-3 * math.sqrt(math.pi / math.log(2))),
+        ("sin(pi*x[1])^10000", 100 * math.comb(10_000, 5000) / 2**10_000),
         ("1/cosh(100*(t - 43.21))^2", 0.02),
         ("tanh(1e4*(t - 43.21)) - tanh(1e4*(t - 43.22))", 0.02),
         ("1 + 1e-6/(1e-12 + (t - 43.21)^2)", 100 + math.pi),
@@ -214,6 +218,99 @@ def test_a_jump_stays_sharp_through_a_short_delay(solver):
 def test_a_narrow_smooth_pulse_is_not_stepped_over(solver, pulse, area):
     result = ode({"stop": 100, "solver": solver}, f"[{pulse}, 1]", [0, 0])
     assert result["y"][-1] == pytest.approx(area, rel=1e-3)
+
+
+@pytest.mark.parametrize("solver", NATIVE)
+@pytest.mark.parametrize("wave", [np.sin, np.cos])
+def test_a_rectifier_conducts_at_every_peak(solver, wave):
+    def charging(t, v):
+        return (1e-12 * np.expm1((2 * wave(314 * t) - v) / 0.02585) - v / 100) / 1e-3
+
+    equation = f"(1e-12*(exp((2*{wave.__name__}(314*t) - x)/0.02585) - 1) - x/100)/1e-3"
+    result = ode({"stop": 10, "record": 0.01, "solver": solver}, equation, 0)
+    # Each peak wipes out the past, so the last few periods are enough.
+    start, times = 2 * math.pi * 494.5 / 314, result.time[-3:]
+    expected = solve_ivp(charging, (start, 10), [1.2], "LSODA", times, rtol=1e-10, max_step=1e-4)
+    assert_allclose(result["y"][-3:], expected.y[0], rtol=2e-5)
+    assert result["y"].max() < 1.5
+
+
+@pytest.mark.parametrize("solver", NATIVE)
+def test_a_step_that_explodes_loosens_no_tolerance(solver):
+    result = ode({"stop": 1, "solver": solver}, "-exp(x)", 50)
+    assert_allclose(result["y"], -np.log(math.exp(-50) + result.time), rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["auto", "radau"])
+def test_a_pole_is_not_stepped_across(solver):
+    result = ode({"stop": 100, "solver": solver}, "0.5 - x/(1e-6 + x)", 1)
+    assert result["y"][-1] == pytest.approx(1e-6)
+
+
+@pytest.mark.parametrize("solver", ["auto", "radau"])
+def test_a_cylinder_comes_to_rest_on_its_stop_with_no_flow_through_its_orifices(solver):
+    equations = """[
+        x[1],
+        (2e-3*x[2] - 1e-3*x[3] - 500*x[1] - where(x[0] > 0.5, 1e9*(x[0] - 0.5) + 1e5*x[1], 0))/50,
+        1.4e9/(1e-4 + 2e-3*x[0])*(3e-7*sign(2e7 - x[2])*sqrt(abs(2e7 - x[2])) - 2e-3*x[1]),
+        1.4e9/(6e-4 - 1e-3*x[0])*(1e-3*x[1] - 3e-7*sign(x[3])*sqrt(abs(x[3])))
+    ]"""
+    result = ode({"stop": 60, "solver": solver}, equations, [0.1, 0, 1e5, 1e5])
+    assert result["y"][-1] == pytest.approx(0.5 + 2e-3 * 2e7 / 1e9, rel=1e-9)
+    assert len(result.time) < 20_000
+    assert not any("no end" in note.message for note in result.notes)
+
+
+def test_a_stop_that_resets_on_a_level_holds():
+    hit = blocks.Expression(
+        variables=["x", "v"], expression="x >= 0.01 and v > 0", inputs=["x", "v"]
+    )
+    result = run(
+        {"stop": 60},
+        force=blocks.Constant(value=100),
+        v=blocks.ResetIntegrator(edge="level", inputs=["force", "hit"]),
+        x=blocks.Integrator(inputs=["v"]),
+        hit=hit,
+        y=out("x"),
+    )
+    assert_allclose(result["y"], np.minimum(50 * result.time**2, 0.01), atol=1e-12)
+    assert [note.block for note in result.notes] == ["hit"]
+
+
+def test_a_rate_limiter_meets_a_sine_in_long_steps():
+    limiter = blocks.RateLimiter(rising=0.5, falling=0.5, inputs=["u"])
+    result = run(
+        {"stop": 100, "record": 0.5},
+        u=blocks.Sine(amplitude=1, omega=1),
+        slow=limiter,
+        y=out("slow"),
+    )
+    expected = [0.0]
+    for u in np.sin(np.arange(1, 500_001) * 2e-4).tolist():
+        expected.append(min(max(u, expected[-1] - 1e-4), expected[-1] + 1e-4))
+    assert_allclose(result["y"], expected[::2500], atol=2e-4)
+
+
+def test_a_block_with_memory_behind_a_sliding_switch_is_named():
+    result = run(
+        {"stop": 1},
+        sgn=blocks.Sign(inputs=["x"]),
+        x=blocks.ODE(variables=["s"], equations="0.5 - s", initial=0, inputs=["sgn"]),
+        slow=blocks.RateLimiter(rising=5, falling=5, inputs=["sgn"]),
+        y=out("slow"),
+    )
+    assert [note.block for note in result.notes if "filter its input" in note.message] == ["slow"]
+
+
+@pytest.mark.parametrize("delay", [1e-7, 1e-10])
+def test_a_loop_through_a_delay_of_next_to_nothing(delay):
+    result = run(
+        {"stop": 100},
+        late=blocks.Delay(delay=delay, inputs=["x"]),
+        x=blocks.ODE(variables=["d"], equations="(t > 1) - d", initial=0, inputs=["late"]),
+        y=out("x"),
+    )
+    assert_allclose(result["y"], -np.expm1(-np.maximum(result.time - 1, 0)), atol=3e-6)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -210,7 +210,10 @@ def test_a_run_that_would_never_end_stops_with_a_remedy(
     assert raised.value.problems[0].block == "x"
 
 
-def test_auto_tries_radau_on_steps_that_drag(monkeypatch):
-    monkeypatch.setattr(progress, "_STATEMENTS_BETWEEN_LOOKS", 2e7)
-    result = ode({"stop": 20, "record": 0.1}, "-x/abs(x)^(2/3)", 1)
-    assert_allclose(result["y"], np.maximum(1 - 2 * result.time / 3, 0) ** 1.5, atol=1e-6)
+@pytest.mark.parametrize("solver", STIFF)
+@pytest.mark.parametrize("power", [1 / 3, 0.5, 0.8])
+def test_a_terminal_attractor_is_reached_and_kept_in_long_steps(solver, power):
+    result = ode({"stop": 20, "solver": solver}, f"-sign(x)*abs(x)^{power}", 1)
+    expected = np.maximum(1 - (1 - power) * result.time, 0) ** (1 / (1 - power))
+    assert_allclose(result["y"], expected, atol=1e-6)
+    assert len(result.time) < 5000
