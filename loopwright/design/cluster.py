@@ -13,8 +13,8 @@ from typing import Any
 
 from loopwright.design.bundle import Bundle
 from loopwright.design.evaluator import Evaluator, Outcome
-from loopwright.design.metrics import Numbers
 from loopwright.design.pools import PATIENCE_SECONDS
+from loopwright.design.windows import Numbers
 from loopwright.errors import LoopwrightError, ModelError, RunError, quoted
 
 _CONNECT_SECONDS = 10

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loopwright.design.metrics import Numbers
+from loopwright.design.windows import Numbers
 
 _SPANS = 1000
 

@@ -18,8 +18,9 @@ from loopwright.compiler.bind import bind
 from loopwright.compiler.flatten import Flat, flatten
 from loopwright.compiler.pipeline import analyse
 from loopwright.design.envelope import Envelope, Tracker, merged
-from loopwright.design.metrics import BLOCK_ROWS, Gauge, Numbers, Rows
+from loopwright.design.metrics import Gauge
 from loopwright.design.signals import choose_signals
+from loopwright.design.windows import BLOCK_ROWS, Numbers, Rows
 from loopwright.errors import LoopwrightError, ModelError, Problem, quoted, refuse
 from loopwright.model.diagram import Diagram
 from loopwright.simulation.build import Build, Variants

@@ -15,7 +15,8 @@ from loopwright.errors import ModelError, quoted, suggestion
 from loopwright.simulation.figures import draw, literal, panels_of
 
 if TYPE_CHECKING:
-    from loopwright.design.metrics import Metric, Numbers
+    from loopwright.design.metrics import Metric
+from loopwright.design.windows import Numbers
     from loopwright.design.table import Sweep
     from loopwright.design.tuning import Tuning
     from loopwright.simulation.result import Result

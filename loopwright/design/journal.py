@@ -15,8 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
-from loopwright.design.metrics import Numbers
 from loopwright.design.plan import Plan
+from loopwright.design.windows import Numbers
 from loopwright.errors import ModelError
 from loopwright.files.atomic import whole_file, writing
 from loopwright.simulation.csv_text import csv_line

@@ -8,24 +8,18 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from loopwright.design.windows import SLACK, Blocks, Numbers, Rows
 from loopwright.errors import ModelError, quoted, suggestion
 from loopwright.expressions.settings import seconds
 
-Numbers: TypeAlias = NDArray[np.float64]
-Rows: TypeAlias = tuple[Numbers, Numbers]
-"""Times of shape (rows,), and values of shape (runs, rows)."""
-
 KINDS = ("rms", "max", "iae", "itae", "final", "overshoot", "settling", "tv")
-BLOCK_ROWS = 4096
 _OTHER_NAMES = {"settling_time": "settling", "total_variation": "tv"}
-_SLACK, _EVEN = 1e-12, 1 + 1e-6
+_EVEN = 1 + 1e-6
 _UNSETTLED = ((0.25, 0.2), (0.01, 0.003))
 """A signal has no final value if in each of these last shares of the time it still covers more than
 that share of its range, or if it keeps covering all of it. With a fixed step's even rows only
@@ -62,7 +56,7 @@ class Metric:
 
     def require_within(self, stop: float, gap: float = 0.0) -> None:
         """Refuse a window that a run of this length does not fill, to within a `gap`."""
-        if max(self.start or 0, self.end or 0) > (stop + gap) * (1 + _SLACK):
+        if max(self.start or 0, self.end or 0) > (stop + gap) * (1 + SLACK):
             raise ModelError(f"{quoted(self.name)} reaches past the run's end, at {stop:g} s")
 
 
@@ -93,7 +87,7 @@ class Gauge:
 
     def __init__(self, metric: Metric, stop: float, joined: bool = False) -> None:
         self._joined = joined
-        self._metric, self._blocks = metric, _Blocks(metric, joined)
+        self._metric, self._blocks = metric, Blocks(metric.start, metric.end, joined)
         start, end = metric.start or 0, min(metric.end or stop, stop)
         self._tails = [_Tail(end - share * (end - start), most) for share, most in _UNSETTLED]
         self._count, self._latest = 0, np.zeros(1)
@@ -198,7 +192,8 @@ class Gauge:
 
     def _settling(self, rows: Iterable[Rows]) -> Numbers:
         """When it last comes into the band, on the line between two rows."""
-        final, blocks = self._last[:, np.newaxis], _Blocks(self._metric, self._joined)
+        final = self._last[:, np.newaxis]
+        blocks = Blocks(self._metric.start, self._metric.end, self._joined)
         band = self._metric.band * np.maximum(self._high - self._last, self._last - self._low)
         settled, origin = np.zeros(len(final)), self._metric.start or 0
 
@@ -261,76 +256,3 @@ def _under_lines(kind: str, time: Numbers, values: Numbers) -> Numbers:
 
 def _trapezoid(gaps: Numbers) -> Numbers:
     return np.asarray((np.append(gaps, 0) + np.append(0, gaps)) / 2)
-
-
-class _Window:
-    """Passes on the rows in a metric's window, and adds one at an edge that lies between two."""
-
-    def __init__(self, metric: Metric, joined: bool) -> None:
-        self._rows_for_edge = 1 if joined else 2
-        self._from, self._to = metric.start or 0, metric.end or math.inf
-        self._latest: Rows | None = None
-        self._begun = self._ended = False
-
-    def of(self, time: Numbers, values: Numbers) -> Iterator[Rows]:
-        if self._from == 0 and self._to == math.inf:
-            yield time, values
-        elif not self._ended:
-            seen = self._latest or (time[:0], values[:, :0])
-            time, values = np.append(seen[0], time), np.hstack([seen[1], values])
-            self._latest = time[-2:], values[:, -2:]
-            yield from self._inside(time, values, len(seen[0]))
-
-    def _inside(self, time: Numbers, values: Numbers, seen: int) -> Iterator[Rows]:
-        first = int(np.searchsorted(time, self._from * (1 - _SLACK)))
-        # Where the signal jumps at the window's start, the row before the jump is outside.
-        first = max(seen, first, int(np.searchsorted(time, self._from * (1 + _SLACK), "right")) - 1)
-        end = int(np.searchsorted(time, self._to * (1 + _SLACK), "right"))
-        if first < end:
-            if first and not self._begun and time[first] > self._from * (1 + _SLACK):
-                yield _row_at(self._from, time[first - 1 :][:2], values[:, first - 1 :][:, :2])
-            self._begun = True
-            yield time[first:end], values[:, first:end]
-        self._ended = end < len(time)
-        if self._begun and self._ended and time[end - 1] < self._to * (1 - _SLACK):
-            around = slice(max(end - self._rows_for_edge, 0), end + 1)
-            yield _row_at(self._to, time[around], values[:, around])
-
-
-@np.errstate(all="ignore")
-def _row_at(instant: float, time: Numbers, values: Numbers) -> Rows:
-    """A row between the last two, on the gentlest slope, so that a jump just after is left out."""
-    slopes = np.diff(values) / np.diff(time)
-    slope = np.maximum(slopes.min(axis=1), 0) + np.minimum(slopes.max(axis=1), 0)
-    return np.array([instant]), (values[:, -2] + slope * (instant - time[-2]))[:, np.newaxis]
-
-
-class _Blocks:
-    """Cuts the rows within a metric's window into blocks that overlap by one row."""
-
-    def __init__(self, metric: Metric, joined: bool) -> None:
-        self._window = _Window(metric, joined)
-        self._time, self._values = np.empty(BLOCK_ROWS), np.empty((0, BLOCK_ROWS))
-        self._filled = 0
-
-    def of(self, time: Numbers, values: Numbers) -> Iterator[Rows]:
-        if not len(self._values):
-            self._values = np.empty((len(values), BLOCK_ROWS))
-        for part in self._window.of(time, values):
-            yield from self._fill(*part)
-
-    def _fill(self, time: Numbers, values: Numbers) -> Iterator[Rows]:
-        first = 0
-        while first < len(time):
-            count = min(len(time) - first, BLOCK_ROWS - self._filled)
-            source, target = slice(first, first + count), slice(self._filled, self._filled + count)
-            self._time[target], self._values[:, target] = time[source], values[:, source]
-            first, self._filled = first + count, self._filled + count
-            if self._filled == BLOCK_ROWS:
-                yield self._time, self._values
-                self._time[0], self._values[:, 0] = self._time[-1], self._values[:, -1]
-                self._filled = 1
-
-    def rest(self) -> Iterator[Rows]:
-        if self._filled:
-            yield self._time[: self._filled], self._values[:, : self._filled]

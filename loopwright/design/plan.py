@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from fractions import Fraction
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from loopwright import limits
-from loopwright.design.metrics import Numbers
+from loopwright.design.windows import Numbers
 from loopwright.errors import ModelError, quoted
 from loopwright.expressions.settings import plain, value_of
 
@@ -39,6 +40,7 @@ class _Axis(NamedTuple):
     """An array, or a distribution."""
     hint: str = ""
     """How to write what else the text may have meant."""
+    is_mistaken: bool = False
     """Whether that other meaning is the likelier one."""
 
 
@@ -75,6 +77,8 @@ def plan_runs(
     for name, axis in read.items():
         if explain is not None:
             explain(_in_words(name, vary[name], axis, columns[name].ravel()))
+        elif axis.is_mistaken:
+            warnings.warn(_in_words(name, vary[name], axis, axis.values), stacklevel=3)
     return Plan(tuple(axes), values.reshape(-1, len(axes)), grid)
 
 
@@ -170,12 +174,10 @@ def _counted(*texts: str) -> _Axis:
     except ModelError as error:
         raise ModelError(error.problems[0].message + hint * (steps > 0)) from None
     lands = steps.denominator == 1 and steps > 1
-    ragged = 10**6 % ((high - low) / max(count - 1, 1)).denominator != 0
-    # 0:1:COUNT is too usual a way to span a unit range to be doubted.
-    doubtful = (count == 1) != (low == high) or high < low or (lands and ragged and high != 1)
-    if not (steps > 0 and (lands or doubtful)):
-        hint = "; that is LOW:HIGH:COUNT" * doubtful
-    return _Axis(_evenly(low, high, count), hint)
+    is_mistaken = (count == 1) != (low == high) or high < low
+    if not (steps > 0 and (lands or is_mistaken)):
+        hint = "; that is LOW:HIGH:COUNT" * is_mistaken
+    return _Axis(_evenly(low, high, count), hint, is_mistaken)
 
 
 def _stepped(start: Fraction, step: Fraction, stop: Fraction) -> Numbers:

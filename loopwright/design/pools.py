@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopwright.design.evaluator import Evaluator, Outcome
-from loopwright.design.metrics import Numbers
 from loopwright.design.plan import whole_number
+from loopwright.design.windows import Numbers
 
 Runs = NDArray[np.intp]
 PATIENCE_SECONDS = 0.1

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from loopwright.design.envelope import Envelope
-from loopwright.design.metrics import Numbers
+from loopwright.design.windows import Numbers
 from loopwright.errors import quoted, suggestion
 from loopwright.files.atomic import whole_file
 from loopwright.files.images import save_figure

@@ -16,9 +16,9 @@ import numpy as np
 
 from loopwright.compiler.bind import require_addresses, value_at
 from loopwright.design.evaluator import Evaluator, Setup
-from loopwright.design.metrics import Numbers
 from loopwright.design.plan import Plan, number, plan_runs, whole_number
 from loopwright.design.pools import Pool, open_pool, outcomes
+from loopwright.design.windows import Numbers
 from loopwright.errors import ModelError, RunError, quoted, require_type
 from loopwright.expressions.settings import Setting
 from loopwright.files.images import save_figure

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from loopwright.design.metrics import Numbers
+from loopwright.design.windows import Numbers
 from loopwright.linear.matrices import Complex, balanced, in_batches, resolvent
 
 _PHASE_SAMPLES = 128

@@ -11,7 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from loopwright.design.metrics import Numbers
+from loopwright.design.windows import Numbers
 from loopwright.errors import ModelError
 from loopwright.linear.dead_times import DelaySystem
 from loopwright.linear.matrices import flow

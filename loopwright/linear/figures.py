@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from loopwright.design.metrics import Numbers
+from loopwright.design.windows import Numbers
 from loopwright.errors import ModelError, quoted, suggestion
 from loopwright.linear.grids import POINTS_PER_TURN, refined
 from loopwright.linear.margins import Margins, frequencies

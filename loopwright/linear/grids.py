@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from loopwright.design.metrics import Numbers
+from loopwright.design.windows import Numbers
 from loopwright.linear.matrices import Complex
 
 POINTS_PER_TURN = 16

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from loopwright.compiler.pipeline import Analysed, build_system
-from loopwright.design.metrics import Numbers
 from loopwright.design.plan import whole_number
+from loopwright.design.windows import Numbers
 from loopwright.errors import ModelError, Problem, placed, quoted, refuse
 from loopwright.expressions.settings import Setting
 from loopwright.ir import ops

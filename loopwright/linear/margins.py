@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from loopwright.design.metrics import Numbers
+from loopwright.design.windows import Numbers
 from loopwright.linear.dead_times import DelaySystem
 from loopwright.linear.grids import POINTS_PER_TURN, around, refined
 from loopwright.linear.matrices import Complex

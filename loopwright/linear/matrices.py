@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from loopwright.design.metrics import Numbers
+from loopwright.design.windows import Numbers
 
 Complex = NDArray[np.complexfloating[Any, Any]]
 _FEWEST_SPARSE, _DENSEST_SPARSE = 60, 0.1

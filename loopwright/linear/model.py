@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from loopwright.design.metrics import Numbers
+from loopwright.design.windows import Numbers
 from loopwright.errors import ModelError, Problem
 from loopwright.files.atomic import whole_file
 from loopwright.files.images import save_figure

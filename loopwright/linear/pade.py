@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from loopwright.design.metrics import Numbers
+from loopwright.design.windows import Numbers
 from loopwright.linear.dead_times import DelaySystem
 from loopwright.linear.matrices import balanced, resolvent
 

@@ -15,7 +15,7 @@ from loopwright.compiler.fmus import fmu_blocks
 from loopwright.compiler.namespaces import Visible
 from loopwright.compiler.pipeline import Analysed, analyse, build_system
 from loopwright.compiler.timing import evaluate_timing
-from loopwright.design.metrics import Numbers
+from loopwright.design.windows import Numbers
 from loopwright.errors import ModelError, Problem, placed, refuse
 from loopwright.expressions.settings import Setting, plain, seconds
 from loopwright.ir import ops

@@ -10,7 +10,7 @@ import numpy as np
 
 from loopwright.compiler.pipeline import Analysed
 from loopwright.compiler.timing import evaluate_timing
-from loopwright.design.metrics import Numbers
+from loopwright.design.windows import Numbers
 from loopwright.ir import ops
 from loopwright.ir.derivatives import jacobian
 from loopwright.ir.graph import Graph

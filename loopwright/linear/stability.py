@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from loopwright.design.metrics import Numbers
+from loopwright.design.windows import Numbers
 from loopwright.errors import ModelError
 from loopwright.linear.dead_times import DelaySystem, radius
 from loopwright.linear.grids import POINTS_PER_TURN, around, refined, steps

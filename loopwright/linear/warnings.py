@@ -10,7 +10,7 @@ import numpy as np
 
 from loopwright.compiler.pipeline import Analysed
 from loopwright.compiler.trace_diagram import selected
-from loopwright.design.metrics import Numbers
+from loopwright.design.windows import Numbers
 from loopwright.errors import ModelError, Problem
 from loopwright.ir import ops
 from loopwright.ir.derivatives import gradients

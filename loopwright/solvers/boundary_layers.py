@@ -16,11 +16,61 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from loopwright.ir import ops
 from loopwright.ir.program import Function, greatest, least, select
+from loopwright.ir.system import System
 from loopwright.solvers.solver import Note, RunMemory
 
 if TYPE_CHECKING:
     from loopwright.solvers.variable_step import VariableStep
+
+_LARGEST_GUARD = 1e-6
+"""A number up to this that is added to a length is only there to keep it from 0."""
+
+
+def _is_difference(system: System, node: int) -> bool:
+    """Whether it is one, or the size or positive part of one, times anything that is steady."""
+    op, operands, _ = system.graph.nodes[system.graph.plain(node)]
+    moving = [each for each in operands if system.flows(each)]
+    if (
+        op in (ops.MUL, ops.DIV)
+        and len(moving) == 1
+        and (op is ops.MUL or moving[0] == operands[0])
+    ):
+        return _is_difference(system, moving[0])
+    cone = system.graph.cone([node], system.flows) if op in (ops.ABS, ops.MAX, ops.SUB) else ()
+    return any(system.graph.nodes[n].op is ops.STATE and system.flows(n) for n in cone)
+
+
+def is_root(system: System, operands: tuple[int, ...]) -> bool:
+    """Whether these are a difference alone, or with a power that may be below 1."""
+    powers = [system.graph.number(each) for each in operands[1:]]
+    is_low = all(power is None or 0 < power < 1 for power in powers)
+    is_steady = not any(map(system.flows, operands[1:]))
+    return is_low and is_steady and _is_difference(system, operands[0])
+
+
+def parts_of(system: System, length: int) -> list[int]:
+    """The elements whose squares are summed under a root, if that is what a node is."""
+    graph, (op, operands, _) = system.graph, system.graph.nodes[length]
+    moving = [each for each in operands if system.flows(each)]
+    if op in (ops.ADD, ops.MAX) and len(moving) == 1:
+        guard = graph.number(operands[operands[0] == moving[0]])
+        return parts_of(system, graph.plain(moving[0])) if (guard or 0) <= _LARGEST_GUARD else []
+    if op is ops.HYPOT and system.flows(length):
+        return list(operands)
+    has_root = op is ops.SQRT or (op is ops.POW and graph.number(operands[1]) == 0.5)
+    pending, parts = [operands[0]] if has_root and system.flows(length) else [], []
+    for term in pending:
+        op, operands, _ = graph.nodes[graph.plain(term)]
+        moving = [each for each in operands if system.flows(each)]
+        if op is ops.ADD or (op is ops.MUL and len(moving) == 1):
+            pending += operands if op is ops.ADD else moving
+        elif op is ops.MUL and operands[0] == operands[1]:
+            parts.append(operands[0])
+        elif (guard := graph.number(term)) is None or guard > _LARGEST_GUARD**2:
+            return []
+    return parts
 
 
 class BoundaryLayers:

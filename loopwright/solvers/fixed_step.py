@@ -1,12 +1,14 @@
 """A step of stated length, from one instant to the next."""
 
+from collections.abc import Iterator
+
 from loopwright.ir.program import Function, Term, select, term
 from loopwright.ir.routines import Routines
 from loopwright.solvers.delay_buffer import NODES, DelayBuffer
 from loopwright.solvers.dense_output import DenseOutput
 from loopwright.solvers.resets import accept_stage, write_close, write_limit
 from loopwright.solvers.runge_kutta import RungeKutta
-from loopwright.solvers.solver import Solver, Stepper
+from loopwright.solvers.solver import Note, RunMemory, Solver, Stepper
 
 _SAME_LENGTH = 2.0**-50
 
@@ -36,6 +38,15 @@ class FixedStep(Stepper):
         self._method.move_to(code, len(tableau.c), length, memory.next_instant)
         close = write_close(routines, [state.reset for state in system.continuous])
         accept_stage(code, memory, self._limit, close)
+
+    def notes(self, run: RunMemory) -> Iterator[Note]:
+        if self.buffer and (delay := run.get("shortest_delay")) < run.get("step") / 10:
+            shortest = self.routines.system.delayed[int(run["delays"].argmin())]
+            message = (
+                f"its delay of {delay:g} s cuts every fixed step to that length; leave it out, or "
+                'use solver = "auto"'
+            )
+            yield "short delay", shortest.key.block, message
 
     def _fill(self, code: Function, length: Term, buffer: DelayBuffer) -> None:
         """Add the step to the delay buffer."""

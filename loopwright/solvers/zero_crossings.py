@@ -15,9 +15,7 @@ from typing import Any, NamedTuple
 
 from loopwright.ir import ops
 from loopwright.ir.system import State, System
-
-_LARGEST_GUARD = 1e-6
-"""A number up to this that is added to a length is only there to keep it from 0."""
+from loopwright.solvers.boundary_layers import is_root, parts_of
 
 
 @dataclass
@@ -100,7 +98,7 @@ class ZeroCrossings:
                 )
         if op is ops.DIV and self._with_layers and self._system.flows(old[0]):
             operands = operands[0], self._above_layer(old[1], operands[1])
-        if op in (ops.SQRT, ops.POW) and self._with_layers and self._is_root(old):
+        if op in (ops.SQRT, ops.POW) and self._with_layers and is_root(self._system, old):
             return self._laminar(op, *operands)
         if op is ops.MEAN:
             return graph.node(op, operands)
@@ -109,30 +107,6 @@ class ZeroCrossings:
         if self._adding and op.switch == "staircase":
             return self._staircase(op, old, operands)
         return self._made(graph.node(op, operands, payload), operands)
-
-    def _is_difference(self, node: int) -> bool:
-        """Whether it is one, or the size or positive part of one, times anything that is steady."""
-        op, operands, _ = self._graph.nodes[self._graph.plain(node)]
-        moving = [each for each in operands if self._system.flows(each)]
-        if (
-            op in (ops.MUL, ops.DIV)
-            and len(moving) == 1
-            and (op is ops.MUL or moving[0] == operands[0])
-        ):
-            return self._is_difference(moving[0])
-        cone = (
-            self._graph.cone([node], self._system.flows)
-            if op in (ops.ABS, ops.MAX, ops.SUB)
-            else ()
-        )
-        return any(self._graph.nodes[n].op is ops.STATE and self._system.flows(n) for n in cone)
-
-    def _is_root(self, operands: tuple[int, ...]) -> bool:
-        """Whether these are a difference alone, or with a power that may be below 1."""
-        powers = [self._graph.number(each) for each in operands[1:]]
-        is_low = all(power is None or 0 < power < 1 for power in powers)
-        is_steady = not any(map(self._system.flows, operands[1:]))
-        return is_low and is_steady and self._is_difference(operands[0])
 
     def _laminar(self, op: ops.Op[Any], x: int, *power: int) -> int:
         """A root of x, but straight within a thin layer around 0, where its slope is infinite."""
@@ -149,33 +123,11 @@ class ZeroCrossings:
     def _above_layer(self, old: int, divisor: int) -> int:
         """A divisor, which is kept above its boundary layer if it is the length of a vector."""
         graph, size = self._graph, self._graph.plain(divisor)
-        if size not in self._layered and (parts := self._parts_of(graph.plain(old))):
+        if size not in self._layered and (parts := parts_of(self._system, graph.plain(old))):
             layer = self._cell("layer", len(self.norms))
             self.norms.append(Norm(size, [self._new.get(n, n) for n in parts], graph.owner))
             self._layered[size] = self._switch(ops.MAX, size, layer)
         return self._layered.get(size, divisor)
-
-    def _parts_of(self, length: int) -> list[int]:
-        """The elements whose squares are summed under a root, if that is what a node is."""
-        graph, (op, operands, _) = self._graph, self._graph.nodes[length]
-        moving = [each for each in operands if self._system.flows(each)]
-        if op in (ops.ADD, ops.MAX) and len(moving) == 1:
-            guard = graph.number(operands[operands[0] == moving[0]])
-            return self._parts_of(graph.plain(moving[0])) if (guard or 0) <= _LARGEST_GUARD else []
-        if op is ops.HYPOT and self._system.flows(length):
-            return list(operands)
-        is_root = op is ops.SQRT or (op is ops.POW and graph.number(operands[1]) == 0.5)
-        pending, parts = [operands[0]] if is_root and self._system.flows(length) else [], []
-        for term in pending:
-            op, operands, _ = graph.nodes[graph.plain(term)]
-            moving = [each for each in operands if self._system.flows(each)]
-            if op is ops.ADD or (op is ops.MUL and len(moving) == 1):
-                pending += operands if op is ops.ADD else moving
-            elif op is ops.MUL and operands[0] == operands[1]:
-                parts.append(operands[0])
-            elif (guard := graph.number(term)) is None or guard > _LARGEST_GUARD**2:
-                return []
-        return parts
 
     def _without(self, product: int, factor: int, depth: int = 4) -> int | None:
         """What is left of a product, as a step sees it, without one factor. None if it has none."""

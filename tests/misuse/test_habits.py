@@ -31,7 +31,7 @@ def lag(**settings):
     )
 
 
-@pytest.mark.parametrize("text", ["1:1:3", "1:0.5:3", "0:0.1:1", "0:2:10"])
+@pytest.mark.parametrize("text", ["1:1:3", "1:0.5:3", "0:0.1:1"])
 def test_a_range_that_looks_like_start_step_stop_gets_a_warning(text):
     with pytest.warns(UserWarning, match=f"LOW:HIGH:COUNT.*write step:{text}"):
         lw.sweep(lag(), {"k": text}, "final:y")

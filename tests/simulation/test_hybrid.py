@@ -261,6 +261,14 @@ def test_a_cylinder_comes_to_rest_on_its_stop_with_no_flow_through_its_orifices(
     assert not any("no end" in note.message for note in result.notes)
 
 
+def test_a_delay_that_cuts_every_fixed_step_is_named():
+    late = blocks.Delay(delay=1e-4, inputs=["t"])
+    result = run(
+        {"stop": 0.1, "solver": "rk4", "step": 0.01}, t=blocks.Clock(), late=late, y=out("late")
+    )
+    assert [(note.block, "auto" in note.message) for note in result.notes] == [("late", True)]
+
+
 def test_a_stop_that_resets_on_a_level_holds():
     hit = blocks.Expression(
         variables=["x", "v"], expression="x >= 0.01 and v > 0", inputs=["x", "v"]
