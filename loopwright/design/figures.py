@@ -16,9 +16,9 @@ from loopwright.simulation.figures import draw, literal, panels_of
 
 if TYPE_CHECKING:
     from loopwright.design.metrics import Metric
-from loopwright.design.windows import Numbers
     from loopwright.design.table import Sweep
     from loopwright.design.tuning import Tuning
+    from loopwright.design.windows import Numbers
     from loopwright.simulation.result import Result
 
 _MOST_IN_A_LEGEND = 10
