@@ -41,7 +41,6 @@ _SHIFTS, _T = _diagonalised()
 _T_INVERSE = np.linalg.inv(_T)
 _WITHIN = 0.86
 """About where in a step the polynomial is furthest from a smooth curve."""
-_LEEWAY = 2.0
 _ITERATIONS, _NO_CONVERGENCE = 7, 30.0
 _SAFETY, _LEAST_FACTOR, _GREATEST_FACTOR = 0.85, 0.1, 8.0
 
@@ -167,7 +166,7 @@ class Radau:
         code.call(lu.solve_real)
         code.store(memory.stage_time, step.end)
         for k in code.each(self._count):
-            code.store(tolerance.estimate[k], lu.vectors[0][k] * (1 / _LEEWAY))
+            code.store(tolerance.estimate[k], lu.vectors[0][k])
             code.store(memory.stage_state[k], memory.state[k] + self._increments[2][k])
         tolerance.weigh(code, length, damped=True)
 

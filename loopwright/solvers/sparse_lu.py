@@ -69,6 +69,13 @@ class SparseLU:
             "column": [j for _, j in places],
             "source": [numbers.get(place, len(entries)) for place in places],
         }
+        pivot = self._tables["pivot"]
+        lower = [p for p, (i, _) in enumerate(places) if p < pivot[i]]
+        upper = [p for p, (i, _) in enumerate(places) if p > pivot[i]][::-1]
+        for name, chosen in (("lower", lower), ("upper", upper)):
+            self._tables[name] = chosen
+            self._tables[f"{name}_row"] = [places[p][0] for p in chosen]
+            self._tables[f"{name}_column"] = [places[p][1] for p in chosen]
         uppers = [end - at for end, at in zip(*map(self._tables.get, ("end", "pivot")))]  # noqa: B905
         work = sum(uppers[j] for i, row in rows.items() for j in row[: row.index(i)])
         self._unrolled = work + len(places) <= _LARGEST_UNROLLED
@@ -100,22 +107,18 @@ class SparseLU:
         if self._unrolled and not isinstance(start, Term) and not isinstance(stop, Term):
             yield from range(int(start) + skip, int(stop))
         else:
-            first = code.let(start)
-            yield from (first + k + skip for k in code.loop(term(stop) - first - skip))
-
-    def _rows(self, code: Function, backwards: bool = False) -> Iterator[Operand]:
-        for k in self._span(code, 0, self._size):
-            row = self._at("order", -k + (self._size - 1) if backwards else k)
-            yield code.let(row) if isinstance(row, Term) else row
+            first = code.let(start) + skip if isinstance(start, Term) else term(start + skip)
+            yield from (first + k for k in code.loop(term(stop) - first))
 
     def _write_factor(self, code: Function, values: Array, count: int) -> None:
-        """Row by row. The diagonal is left with the pivots' reciprocals."""
+        """Row by row. It leaves the pivots' reciprocals, and the upper rows times those."""
         at, factors = self._at, self._factors
         for p in self._span(code, 0, count):
             value = code.let(-values[at("source", p)])
             _store(code, factors, p, [value, value, term(0.0)])
         place_of = self._program.array("lu_place", self._size * (not self._unrolled))
-        for i in self._rows(code):
+        for n in self._span(code, 0, self._size):
+            i = at("order", n)
             pivot, row = at("pivot", i), {}
             _store(code, factors, pivot, [a[pivot] + s for a, s in zip(factors, self.shifts)])  # noqa: B905
             for p in self._span(code, at("first", i), at("end", i)):
@@ -135,6 +138,14 @@ class SparseLU:
             a, x, y = _load(code, factors, pivot)
             square = code.let(term(1.0) / (x * x + y * y))
             _store(code, factors, pivot, [term(1.0) / a, x * square, -y * square])
+        for n in self._span(code, 0, len(self._tables["upper"])):
+            p, pivot = at("upper", n), at("pivot", at("upper_row", n))
+            _store(
+                code,
+                factors,
+                p,
+                _product(code, _load(code, factors, p), _load(code, factors, pivot)),
+            )
 
     def _write_signs(self, code: Function, groups: list[list[int]]) -> None:
         """Each of the Jacobian's groups has a determinant: the product of its pivots."""
@@ -149,24 +160,27 @@ class SparseLU:
             code.store(self.outgrown, select(odd, 1.0, self.outgrown))
 
     def _write_solve(self, code: Function, vectors: list[Array]) -> None:
+        """Each triangle is one flat list of entries, since short inner loops are dear."""
         at, factors = self._at, self._factors[: len(vectors)]
-        for backwards in (False, True):
-            for i in self._rows(code, backwards):
-                ends = ("pivot", "end") if backwards else ("first", "pivot")
-                for p in self._span(code, at(ends[0], i), at(ends[1], i), skip=backwards):
-                    known = _load(code, vectors, at("column", p))
-                    _subtract(code, vectors, i, _load(code, factors, p), known)
-                if backwards:
-                    pair = _load(code, vectors, i), _load(code, factors, at("pivot", i))
-                    _store(code, vectors, i, _product(code, *pair))
+        for triangle in ("lower", "upper"):
+            for n in self._span(code, 0, len(self._tables[triangle])):
+                p = at(triangle, n)
+                known = _load(code, vectors, at(f"{triangle}_column", n))
+                _subtract(code, vectors, at(f"{triangle}_row", n), _load(code, factors, p), known)
+            for i in self._span(code, 0, self._size) if triangle == "lower" else ():
+                pair = _load(code, vectors, i), _load(code, factors, at("pivot", i))
+                _store(code, vectors, i, _product(code, *pair))
 
 
 def _load(code: Function, arrays: list[Array], index: Operand) -> list[Term]:
-    known = not isinstance(index, Term)
-    return [array[index] if known else code.let(array[index]) for array in arrays]
+    if not isinstance(index, Term):
+        return [array[index] for array in arrays]
+    index = code.let(index)
+    return [code.let(array[index]) for array in arrays]
 
 
 def _store(code: Function, arrays: list[Array], index: Operand, values: list[Term]) -> None:
+    index = code.let(index) if isinstance(index, Term) else index
     for array, value in zip(arrays, values, strict=True):
         code.store(array[index], value)
 
