@@ -2,7 +2,7 @@
 
 CVODE runs at rtol 1e-6, and radau at the loosest power of ten that gives as many correct digits:
 those of the worst state at the end, going by CVODE at 1e-12. The targets are for Debian 12's
-SUNDIALS, which is built unoptimised and is about 3 times slower than a release build.
+SUNDIALS, which is built unoptimised.
 
 All times are processor time, and a run's leaves out compiling.
 """
