@@ -178,10 +178,11 @@ class ChainRule:
         return graph.node(ops.PACK, tuple(found))
 
     def by_central_differences(self) -> int:
-        """The change in the results of a call of Python."""
+        """The change in the results of a call of Python, one-sided at its domain's edge."""
         if self.implicit:
             raise ModelError("an opaque block has no derivative with respect to its parameters")
         graph, f, operands, count = self.graph, self.make, self.operands, sum(self.payload.results)
+        probe, centres = self.payload._replace(is_probe=True), _results(graph, self.y, count)
         terms: list[list[int]] = [[] for _ in range(count)]
         for place, tangent in enumerate(self.tangents):
             if tangent is None:
@@ -190,8 +191,10 @@ class ChainRule:
             sides = []
             for op in (ops.ADD, ops.SUB):
                 nudged = (*operands[:place], f(op, operands[place], step), *operands[place + 1 :])
-                sides.append(_results(graph, graph.node(ops.CALL, nudged, self.payload), count))
+                sides.append(_results(graph, graph.node(ops.CALL, nudged, probe), count))
             for k, pair in enumerate(zip(*sides, strict=True)):
-                slope = f(ops.DIV, f(ops.SUB, *pair), f(ops.ADD, step, step))
+                known = [f(ops.EQ, side, side) for side in pair]
+                ends = [f(ops.SELECT, *each, centres[k]) for each in zip(known, pair, strict=True)]
+                slope = f(ops.DIV, f(ops.SUB, *ends), f(ops.MUL, step, f(ops.ADD, *known)))
                 terms[k].append(f(ops.MUL, slope, tangent))
         return graph.node(ops.PACK, tuple(reduce(partial(f, ops.ADD), each) for each in terms))

@@ -64,6 +64,8 @@ class Callback(NamedTuple):
     results: tuple[int, ...]
     slots: range
     """The block's own parameters, which its Python reads."""
+    is_probe: bool = False
+    """Whether it only serves a difference quotient, and so gives NaN where it would fail."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

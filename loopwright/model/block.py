@@ -277,7 +277,7 @@ class Block(_Declared):
 
     @property
     def derived(self) -> Mapping[str, Any]:
-        """What `derive` gave. Its numbers can change without compiling."""
+        """What `derive` gave. Its numbers can change without compiling, but not its shapes."""
         found: Mapping[str, Any] | None = self._values.get("derived")
         return self.derive() if found is None else {key: a.copy() for key, a in found.items()}
 

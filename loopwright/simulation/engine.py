@@ -95,13 +95,13 @@ class Workspace:
         engine.schedule.stepper.set_up(self, self._settings)
 
     def hand_over(self) -> None:
-        """Go on with the engine's successor, which has the same arrays and more."""
+        """Go on with the engine's successor, which has the same arrays for all that lasts."""
         layout, cells = self.engine.layout, self._cells
         buffer = cells[len(self.engine.image) :]
         self._lay_out(self.engine.successor(), len(buffer))
         self._cells[len(self.engine.image) :] = buffer
         for name, place in layout.items():
-            if len(self[name]) == place.stop - place.start:
+            if name in self.engine.layout and len(self[name]) == place.stop - place.start:
                 self[name][:] = cells[place]
         self.call("prepare")
 

@@ -52,7 +52,7 @@ class Host:
             self._workspace.set(halted=Status.FAULT_IN_HOST, fault=math.nan)
 
     def _call_block(self, site: CallSite) -> None:
-        (index, method, widths, result_widths, _), place = site
+        (index, method, widths, result_widths, _, is_probe), place = site
         instance, bound = self.build.flat.instances[index], self.build.bound.blocks[index]
         assert bound is not None
         scratch, arguments = self._workspace["scratch"], list[Any]()
@@ -63,6 +63,7 @@ class Host:
         if not all(np.isfinite(each).all() for each in arguments if each is not None):
             scratch[place : place + sum(result_widths)] = math.nan
             return
+        results_at = slice(place, place + sum(result_widths))
         level = instance.path.rpartition("/")[0]
         settings = bound.values | {SHARED_IN_RUN: self._shared.setdefault(level, {})}
         try:
@@ -76,6 +77,9 @@ class Host:
                     )
                 scratch[place : (place := place + width)] = values
         except Exception as error:
+            if is_probe:
+                scratch[results_at] = math.nan
+                return
             time = max(self._workspace.get("now"), self._workspace.get("stage_time"))
             message = f"`{method}` raised {type(error).__name__} at t = {time:.10g} s: {error}"
             failure = RunError(message, file=instance.file, block=instance.path)

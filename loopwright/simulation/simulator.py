@@ -24,7 +24,8 @@ class Simulator:
             taken, a key is a top-level parameter's name, or ``path.key`` for that of a block or
             subsystem. A value is a number, an expression such as ``"2*pi*f"``, or a list.
         probes: Further wires to record, such as ``controller/crossing.s``.
-        reuse: An earlier simulator. If its diagram differs only in numbers, nothing is compiled.
+        reuse: An earlier simulator. If its diagram differs only in numbers that change no
+            width, sample time or branch of a block's Python, nothing is compiled.
 
     Raises:
         ModelError: The diagram has problems, or a parameter or probe is unknown.

@@ -99,7 +99,7 @@ class ZeroCrossings:
         if op is ops.DIV and self._with_layers and self._system.flows(old[0]):
             operands = operands[0], self._above_layer(old[1], operands[1])
         if op in (ops.SQRT, ops.POW) and self._with_layers and is_root(self._system, old):
-            return self._laminar(op, *operands)
+            return self._turned(self._laminar(op, *operands), old[0])
         if op is ops.MEAN:
             return graph.node(op, operands)
         if self._adding and op is ops.SEARCH:
@@ -119,6 +119,21 @@ class ZeroCrossings:
             )
         line = f(ops.MUL, x, f(ops.DIV, f(op, layer, *power), layer))
         return f(ops.SELECT, is_within, line, f(op, x, *power))
+
+    def _turned(self, root: int, argument: int) -> int:
+        """Keep sign(x)·√|x| pulling towards 0 while the sign is sampled, and may be stale."""
+        graph, f = self._graph, self._make
+        op, operands, _ = graph.nodes[graph.plain(argument)]
+        if (
+            op is ops.ABS
+            and (k := self._by_pair.get((graph.plain(operands[0]), graph.constant(0)))) is not None
+        ):
+            stale = f(ops.LT, f(ops.MUL, self.crossings[k].side, self.crossings[k].function), 0.0)
+            is_sampled = f(ops.SUB, self._cell("loosened", k), self._cell("sliding", k))
+            return graph.make(
+                ops.SELECT, graph.make(ops.MUL, stale, is_sampled), f(ops.NEG, root), root
+            )
+        return root
 
     def _above_layer(self, old: int, divisor: int) -> int:
         """A divisor, which is kept above its boundary layer if it is the length of a vector."""

@@ -269,6 +269,12 @@ def test_a_delay_that_cuts_every_fixed_step_is_named():
     assert [(note.block, "auto" in note.message) for note in result.notes] == [("late", True)]
 
 
+def test_super_twisting_finds_the_disturbance_with_little_ripple():
+    control = "x[1] - 1.5*sqrt(abs(x[0]))*sign(x[0])"
+    result = ode({"stop": 10}, f"[{control} + sin(t), -1.1*sign(x[0])]", [0, 0], control)
+    assert_allclose(result["y"], -np.sin(result.time), atol=2e-4)
+
+
 def test_a_stop_that_resets_on_a_level_holds():
     hit = blocks.Expression(
         variables=["x", "v"], expression="x >= 0.01 and v > 0", inputs=["x", "v"]

@@ -1,5 +1,6 @@
 """radau, and auto's changes between it and dopri5."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,7 +13,17 @@ import loopwright as lw
 from building import diagram, ode, out, run
 from loopwright.solvers import progress
 from loopwright.solvers.sparse_lu import markowitz
-from loopwright_blocks import ODE, Constant, Delay, Gain, Sine, StateSpace, Sum, TransferFunction
+from loopwright_blocks import (
+    ODE,
+    Constant,
+    Delay,
+    Expression,
+    Gain,
+    Sine,
+    StateSpace,
+    Sum,
+    TransferFunction,
+)
 
 ROBERTSON = "[-0.04*x[0] + 1e4*x[1]*x[2], 0.04*x[0] - 1e4*x[1]*x[2] - 3e7*x[1]^2, 3e7*x[1]^2]"
 STIFF = ("auto", "radau")
@@ -89,6 +100,35 @@ def test_a_stiff_model_slides_in_long_steps(solver):
     result = ode({"stop": 20, "solver": solver}, equations, [0, 0], "x")
     assert_allclose(result["y"], np.outer(np.sin(result.time), [0, 1]), atol=1e-5)
     assert len(result.time) < 400
+
+
+def test_auto_changes_over_with_an_algebraic_loop_through_an_orifice():
+    flow = "sign(1 - x - q/10)*sqrt(abs(1 - x - q/10))"
+    result = run(
+        {"stop": 1},
+        q=Expression(variables=["x", "q"], expression=flow, inputs=["x", "q"]),
+        x=ODE(variables=["q"], equations="1e5*(q - x)", initial=0, inputs=["q"]),
+        y=out("x"),
+    )
+    assert result["y"][-1] == pytest.approx((np.sqrt(1.1**2 + 4) - 1.1) / 2)
+    assert "radau" in result.notes[0].message
+
+
+@pytest.mark.parametrize("solver", STIFF)
+def test_an_opaque_block_may_rest_at_the_edge_of_its_domain(solver):
+    class Cubed(lw.Block):
+        opaque = True
+
+        def output(self, u):
+            return math.sqrt(u[0]) ** 6
+
+    result = run(
+        {"stop": 1, "solver": solver},
+        f=Cubed(inputs=["x[0]"]),
+        x=ODE(variables=["f"], equations="[f, 1e5*(cos(t) - x[1])]", initial=[0, 1], inputs=["f"]),
+        y=out("x"),
+    )
+    assert_allclose(result["y"][-1], [0, np.cos(1) + 1e-5 * np.sin(1)], atol=1e-6)
 
 
 def test_a_band_is_factorised_with_no_fill_in_and_an_arrow_from_its_tip():

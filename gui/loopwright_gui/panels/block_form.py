@@ -32,7 +32,7 @@ from loopwright_gui.theme import theme
 
 _TIMING = {
     "period": "Compute every so many seconds and hold in between. Empty follows the inputs.",
-    "offset": "The time of the first tick.",
+    "offset": "The time of the first sample hit.",
 }
 _FMU_TIMING = _TIMING | {"period": "The communication step. Empty takes the FMU's own."}
 _OVERRIDE = "parameters."
