@@ -73,8 +73,9 @@ class Unit:
             if self.is_off_grid(clock):
                 path, file = self.system.places[first[clock]]
                 message = (
-                    f"with its {clock} it has sample hits between steps of {float(self.period):g} s, so it "
-                    "sees the inputs of the step before, and its outputs show at the step after"
+                    f"with its {clock} it has sample hits between steps of "
+                    f"{float(self.period):g} s, so it sees the inputs of the step before, and its "
+                    "outputs show at the step after"
                 )
                 yield Problem(message, file, path)
 
