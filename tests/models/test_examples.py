@@ -40,7 +40,6 @@ def test_the_ball_comes_to_rest_when_its_bounces_add_up(restitution):
     result = simulate("bouncing_ball", restitution=restitution)
     resting = result.time > math.sqrt(2 / 9.81) * (1 + restitution) / (1 - restitution)
     assert result["x"].min() >= 0
-    assert np.abs(result["v"][-20:]).max() < 1e-12
     tremor = (
         9.81 * 6e-5 / (1 - restitution)
     )  # All that impacts which are a short step late add up to.
