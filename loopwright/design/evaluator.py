@@ -101,7 +101,7 @@ class Evaluator:
             return False
         with suppress(LoopwrightError):
             (run := Run(self.base, None)).advance()
-            return not run._aliased().isdisjoint(self._columns(self.base))
+            return not run._workspace.aliased_columns().isdisjoint(self._columns(self.base))
         return False
 
     @property
@@ -160,9 +160,8 @@ class Evaluator:
     def _simd_engine(self, builds: Sequence[Build]) -> SimdEngine:
         """The first one usually serves all: it varies whatever differs from the diagram's own."""
         first = builds[0]
-        usual = (
-            self.base if first.engine.system is self.base.engine.system else first
-        ).bound.parameters
+        is_like_base = first.engine.system is self.base.engine.system
+        usual = (self.base if is_like_base else first).bound.parameters
         varied = np.zeros(len(usual), bool)
         for build in builds:
             varied |= build.bound.parameters.view(np.int64) != usual.view(np.int64)

@@ -124,6 +124,10 @@ class Memory:
         """The array that holds a run of parameters, and where in it they start."""
         return self.parameters, slot
 
+    def drop_fault(self, code: Function) -> None:
+        """Forget a fault in what was only looked at, unless it has halted the run."""
+        code.store(self.fault, self.halted)
+
     def watch(self, code: Function, value: Term) -> None:
         """Note a fault if a value is not finite."""
         code.store(self.fault, self.fault + value * 0.0)

@@ -130,6 +130,10 @@ class System:
             *(halt.node for halt in self.halts),
         ]
 
+    def block_of(self, state: int) -> int:
+        """The block that has the continuous state with this number."""
+        return self.graph.owners[self.continuous[state].node]
+
     def nodes(self) -> list[int]:
         """Every node that it names."""
         states = (n for state in (*self.continuous, *self.discrete) for n in state if n is not None)

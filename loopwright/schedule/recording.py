@@ -111,7 +111,7 @@ class RecordingLoop(SimulationLoop):
         assert self._between is not None
         code.store(self.memory.stage_time, time)
         code.call(self._between)
-        code.store(self.memory.fault, self.memory.halted)
+        self.memory.drop_fault(code)
 
     def _keep_left(self, code: Function) -> None:
         code.copy(self._left, self.memory.outputs)

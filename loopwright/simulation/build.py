@@ -97,8 +97,8 @@ class Build:
         """
         system, timing = self.engine.system, self.timing
         graph, solver = system.graph, timing.solver
-        cone = graph.between_hits(system.output_nodes[k] for k in columns)
         if solver is None and timing.step is None:
+            cone = graph.between_hits(system.output_nodes[k] for k in columns)
             is_even, is_held = False, all(graph.nodes[node].op is not ops.TIME for node in cone)
             solver = None if is_held and system.clocks else SOLVERS["dopri5"]
         else:

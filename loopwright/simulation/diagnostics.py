@@ -7,8 +7,6 @@ memory that it left, and the earliest such signal names its block.
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from loopwright.compiler.link import chain_of
 from loopwright.errors import Problem, RunError, quoted
 from loopwright.ir import ops
@@ -40,7 +38,7 @@ def diagnose(workspace: Workspace, build: Build, status: Status) -> RunError:
                 f"no step is short enough to follow its state {at}; it may be unbounded, or have "
                 "a time constant too short to tell from rounding in that time"
             )
-        block = system.graph.owners[system.continuous[state].node]
+        block = system.block_of(state)
     elif status is Status.STALLED:
         stepper = workspace.engine.schedule.stepper
         assert isinstance(stepper, VariableStep)
@@ -66,18 +64,15 @@ def remarks(workspace: Workspace, build: Build) -> Iterator[tuple[object, Proble
 
 def _aliasing(workspace: Workspace, build: Build) -> Iterator[tuple[object, Problem]]:
     """A note for each recorded signal that has moved too fast for its rows."""
-    if workspace.engine.schedule.aliasing and np.count_nonzero(workspace["aliased"]):
-        flags = iter(workspace["aliased"].tolist())
-        for channel in build.outputs:
-            if any([next(flags) for _ in range(channel.width)]):  # noqa: C419
-                message = (
-                    f"{quoted(channel.name)} moves faster than its rows, so the recording aliases "
-                    f"it; give a {'shorter ' * bool(build.timing.record)}`record`"
-                )
-                yield (
-                    ("aliased", channel.name),
-                    Problem(message, build.flat.file, key="simulation.record"),
-                )
+    aliased, end = workspace.aliased_columns(), 0
+    for channel in build.outputs if aliased else ():
+        if not aliased.isdisjoint(range(end, end := end + channel.width)):
+            message = (
+                f"{quoted(channel.name)} moves faster than its rows, so the recording aliases "
+                f"it; give a {'shorter ' * bool(build.timing.record)}`record`"
+            )
+            problem = Problem(message, build.flat.file, key="simulation.record")
+            yield ("aliased", channel.name), problem
 
 
 class Replay:

@@ -126,6 +126,11 @@ class Workspace:
             self.engine.code.functions[function](self._address, address, host or _NO_HOST)
         )
 
+    def aliased_columns(self) -> frozenset[int]:
+        """The outputs that have moved too fast for their rows, as far as that is watched."""
+        is_watched = self.engine.schedule.aliasing is not None
+        return frozenset(self["aliased"].nonzero()[0].tolist() if is_watched else ())
+
     def lengthen_delay_buffer(self) -> None:
         """Double the delay buffer. Each segment goes to its place in the new one."""
         start, room = self.engine.layout[GROWING].start, int(self.get("segment_room"))

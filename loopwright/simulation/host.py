@@ -60,10 +60,10 @@ class Host:
             size = 0 if width is None else max(width, 1)
             part, place = scratch[place : place + size].copy(), place + size
             arguments.append(None if width is None else part if width else float(part[0]))
-        if not all(np.isfinite(each).all() for each in arguments if each is not None):
-            scratch[place : place + sum(result_widths)] = math.nan
-            return
         results_at = slice(place, place + sum(result_widths))
+        if not all(np.isfinite(each).all() for each in arguments if each is not None):
+            scratch[results_at] = math.nan
+            return
         level = instance.path.rpartition("/")[0]
         settings = bound.values | {SHARED_IN_RUN: self._shared.setdefault(level, {})}
         try:

@@ -288,13 +288,9 @@ class Run:
         if not result._is_joined:
             inputs = self._workspace["inputs"].copy()
             result._for_measuring = partial(
-                _again, self._build, self._stop_setting, inputs, self._aliased()
+                _again, self._build, self._stop_setting, inputs, self._workspace.aliased_columns()
             )
         return result
-
-    def _aliased(self) -> set[int]:
-        """The columns that have moved too fast for their rows."""
-        return set(self._workspace["aliased"].nonzero()[0].tolist())
 
     def _record_into(self, table: NDArray[np.float64], pause: float) -> None:
         every_step = self._build.timing.record is None or bool(self._build.engine.schedule.measured)
@@ -350,7 +346,7 @@ def _again(
     build: Build,
     stop: Setting | None,
     inputs: NDArray[np.float64],
-    aliased: set[int],
+    aliased: frozenset[int],
     columns: tuple[int, ...],
 ) -> Result | None:
     """The same run with rows for measuring these columns, or None if its own rows serve."""

@@ -92,7 +92,7 @@ class BoundaryLayers:
         targets = [(sizes[k], each.size) for k, each in enumerate(self._norms)]
         targets += [(speeds[k], node) for k, node in enumerate(step.equations.norm_speeds)]
         code.call(routines.write("read_norms", targets, within_step=True))
-        code.store(step.memory.fault, step.memory.halted)
+        step.memory.drop_fault(code)
         code.store(self.count, 0.0)
         layers, changed = routines.cells["layer"], routines.program.scalar("layers_changed")
         code.store(changed, 0.0)
@@ -124,7 +124,7 @@ class BoundaryLayers:
             )
             targets = [(values[k], node) for k, node in enumerate(roots)]
             code.call(routines.write("read_roots", targets, within_step=True))
-            code.store(self._step.memory.fault, self._step.memory.halted)
+            self._step.memory.drop_fault(code)
             for k in code.each(len(roots)):
                 code.store(layers[k], greatest(layers[k], abs(values[k]) * tolerance.rtol * 0.01))
 

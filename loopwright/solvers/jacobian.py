@@ -64,7 +64,7 @@ class Jacobian:
                 self._write_differences(code, step, values)
         for k in code.each(len(nodes)):
             code.store(values[k], select(abs(values[k]) < math.inf, values[k], 0.0))
-        code.store(memory.fault, memory.halted)
+        memory.drop_fault(code)
 
     def _write_differences(self, code: Function, step: VariableStep, values: Array) -> None:
         program, memory, start = step.routines.program, step.memory, step.stages.slopes[0]

@@ -72,7 +72,7 @@ class Modes:
         self._chatter = program.array("chatter", self.count)
         """For how many more short steps a crossing is not located."""
         self.dead_band, self._left_before = program.arrays_of(self.count, "dead_band left_before")
-        self.next_sample = program.scalar("next_sample")
+        self._next_sample = program.scalar("next_sample")
         """When the jumps that chatter take their sides again."""
         self.short_step, self.chattering = program.scalars("short_step chattering")
         self.scale, self._noise = program.arrays_of(self.watched, "function_scale function_noise")
@@ -145,8 +145,15 @@ class Modes:
                     code.store(self._chatter[k], _LOOSE_STEPS)
                     code.store(self._flow.sliding[k], 0.0)
 
+    def keep_to_sample(self, code: Function, bound: Term) -> None:
+        """While jumps chatter, bring a step's `bound` down to their next sample."""
+        now, sample = self._memory.now, self._next_sample
+        with code.when(self.chattering):
+            code.store(sample, select(self._is_sampled(now), now + self.short_step, sample))
+            code.store(bound, least(bound, sample - now))
+
     def _is_sampled(self, time: Term) -> Term:
-        return time * (1 + SAME_INSTANT) >= self.next_sample
+        return time * (1 + SAME_INSTANT) >= self._next_sample
 
     def _keeps_side(self, k: Operand) -> Term:
         is_held = (self._chatter[k] > 0.0) & self._jumps[k] & ~self._is_sampled(self._memory.now)
@@ -155,7 +162,7 @@ class Modes:
     def _read_quietly(self, code: Function) -> None:
         """A function's own faults are found elsewhere, or do not matter."""
         code.call(self._read)
-        code.store(self._memory.fault, self._memory.halted)
+        self._memory.drop_fault(code)
 
     def _write_measure(self) -> Function:
         """The functions at the stage. That of a sliding one is positive while it has a balance."""
@@ -163,7 +170,7 @@ class Modes:
         averaged = flow.averaged("mixed_functions", self._read, self.functions)
         code = self._routines.program.function("measure", shared=True)
         code.call(averaged)
-        code.store(self._memory.fault, self._memory.halted)
+        self._memory.drop_fault(code)
         for member in code.loop(flow.size) if flow.may_slide else ():
             share = flow.shares[member]
             balance = code.let(share - share * share)
@@ -221,7 +228,7 @@ class Modes:
             for i in code.loop(other.size):
                 is_slight = abs(memory.slope[i] - other[i]) * self.short_step <= self._allowed[i]
                 code.store(self._jumps[k], self._jumps[k] | ~is_slight)
-            code.store(memory.fault, memory.halted)
+            memory.drop_fault(code)
 
     def _take_sides_of_means(self, code: Function) -> None:
         """A switch on a mean has had one side of the sliding surfaces to go by so far."""
@@ -285,7 +292,7 @@ class Modes:
                 with code.when((fault > 0.0) & (fault >= gravest)):
                     code.store(worst, crossing)
                     code.store(gravest, fault)
-            code.store(self._memory.fault, self._memory.halted)
+            self._memory.drop_fault(code)
             code.escape_if(worst < 0.0)
             code.store(flow.sliding[worst], 0.0)
             code.call(flow.list_members)

@@ -29,21 +29,13 @@ class Progress:
     """
 
     def __init__(self, step: VariableStep) -> None:
-        self._step = step
-        self._scalars = step.routines.program.scalars("steps_taken mark steps_left run_length")
-        self._strained, self._drags, self._is_long = step.routines.program.scalars(
-            "strained_steps drags is_long"
-        )
-        failures, borne, self._pardoned = step.routines.program.scalars(
-            "failures failures_borne pardoned"
-        )
-        self._failures, self.is_struggling = (
-            failures,
-            failures > least(borne, _MOST_FAILURES) + _MANY_FAILURES,
-        )
+        self._step, scalars = step, step.routines.program.scalars
+        self._taken, self._mark, self._left = scalars("steps_taken mark steps_left")
+        self._strained, self._drags, self._is_long = scalars("strained_steps drags is_long")
+        self._pardoned, self._harmless, self.run_length = scalars("pardoned harmless run_length")
+        self._failures, borne = scalars("failures failures_borne")
+        self.is_struggling = self._failures > least(borne, _MOST_FAILURES) + _MANY_FAILURES
         """Whether so many attempts have failed that rounding may be what they are after."""
-        self._harmless = step.routines.program.scalar("harmless")
-        self.run_length = self._scalars[3]
 
     def pardon(self, code: Function, error: Term) -> None:
         """Let a step that can get no shorter pass, once, so that rounding can be looked into."""
@@ -64,11 +56,12 @@ class Progress:
 
     def watch(self, code: Function) -> None:
         """After each step."""
-        step, memory, (taken, mark, left, run_length) = self._step, self._step.memory, self._scalars
+        step, memory = self._step, self._step.memory
+        taken, mark, left = self._taken, self._mark, self._left
         apart = round(min(max(_STATEMENTS_BETWEEN_LOOKS / code.cost, 2e3), 1e6))
         code.store(taken, taken + (step.end < memory.next_instant))
         with code.when(taken >= apart):
-            ahead = select(memory.stop < math.inf, memory.stop - memory.now, run_length)
+            ahead = select(memory.stop < math.inf, memory.stop - memory.now, self.run_length)
             code.store(left, ahead / (memory.now - mark) * apart)
             is_forced = left < ahead / least(step.longest, step.stable_step) * 2.0
             code.store(
@@ -90,7 +83,7 @@ class Progress:
     def complaint(self, run: RunMemory) -> tuple[int | None, str]:
         """The block that holds the steps down, and what to do."""
         step, now, left = self._step, run.get("now"), run.get("steps_left")
-        block = step.block_of(worst_state(run)) if len(run["state"]) else None
+        block = step.routines.system.block_of(worst_state(run)) if len(run["state"]) else None
         remedy = "if its equations jump, write the jump with a comparison or smooth it; if not, "
         remedy += "slow down or leave out its fastest motion"
         if run.get("stiff_steps"):

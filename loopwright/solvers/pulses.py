@@ -122,7 +122,7 @@ class PulseWatch:
         """With the stage at the step's start."""
         code.call(self._read)
         code.copy(self._at_start, self._now)
-        code.store(self._step.memory.fault, self._step.memory.halted)
+        self._step.memory.drop_fault(code)
 
     def judge(self, code: Function, bound: Term) -> None:
         """Set `bound` to a shorter length, if the step may have passed over a pulse."""
@@ -130,7 +130,7 @@ class PulseWatch:
         code.store(memory.stage_time, step.end)
         code.copy(memory.stage_state, step.final)
         code.call(self._read)
-        code.store(memory.fault, memory.halted)
+        memory.drop_fault(code)
         length = code.let(step.end - memory.now)
         with code.when(
             length > greatest(step.end * (1e3 * SAME_INSTANT), step.modes.short_step * 1e-9)

@@ -133,7 +133,7 @@ class Radau:
             code.call(self._lu.solve_real)
             for k in code.loop(self._count):
                 code.store(memory.stage_state[k], memory.stage_state[k] + change[k])
-        code.store(memory.fault, memory.halted)
+        memory.drop_fault(code)
 
     def _mixed(self, weights: np.ndarray, k: Operand) -> Term:
         return weighted(weights.tolist(), (each[k] for each in self._increments))

@@ -76,7 +76,7 @@ class SparseLU:
             self._tables[name] = chosen
             self._tables[f"{name}_row"] = [places[p][0] for p in chosen]
             self._tables[f"{name}_column"] = [places[p][1] for p in chosen]
-        uppers = [end - at for end, at in zip(*map(self._tables.get, ("end", "pivot")))]  # noqa: B905
+        uppers = [end - at for end, at in zip(self._tables["end"], pivot, strict=True)]
         work = sum(uppers[j] for i, row in rows.items() for j in row[: row.index(i)])
         self._unrolled = work + len(places) <= _LARGEST_UNROLLED
         self._arrays: dict[str, Array] = {}

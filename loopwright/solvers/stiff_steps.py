@@ -40,7 +40,7 @@ class _Implicit(VariableStep):
                 f"its state is unstable by t = {time:.6g} s, but too near a balance for that to "
                 "show; when it leaves depends on differences below the tolerances"
             )
-            yield "unstable", self.block_of(run.get("unstable_state")), message
+            yield "unstable", self.routines.system.block_of(int(run.get("unstable_state"))), message
 
     def _add_growth_check(self) -> None:
         self._next_check, *_ = self.routines.program.scalars(
@@ -152,7 +152,7 @@ class SwitchingStep(AutoStep, RadauStep):
             code.store(self.tolerance.error, math.inf)
             code.call(pair.attempt)
             pair.test_stability(code)
-            code.store(memory.fault, memory.halted)
+            memory.drop_fault(code)
             is_right = (self.tolerance.error > 0.0) & (self.tolerance.error <= 1.0)
             is_right &= self._radau.fastest * (self.end - memory.now) < 10.0
             code.store(passed, select(is_right & ~pair.held_back, passed + 1, 0))

@@ -10,8 +10,8 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 
-from loopwright.ir.memory import SAME_INSTANT, Status
-from loopwright.ir.program import Function, Term, greatest, least, select, term
+from loopwright.ir.memory import Status
+from loopwright.ir.program import Function, Term, greatest, select, term
 from loopwright.ir.routines import Routines
 from loopwright.solvers.boundary_layers import BoundaryLayers
 from loopwright.solvers.delay_buffer import DelayBuffer
@@ -123,11 +123,6 @@ class VariableStep(Stepper):
             self.buffer.forget_from(code, time)
         code.call(self.arrive)
 
-    def block_of(self, state: float) -> int:
-        """The block that has the state with this number."""
-        system = self.routines.system
-        return system.graph.owners[system.continuous[int(state)].node]
-
     def set_up(self, run: RunMemory, settings: Settings) -> None:
         rtol, atol, longest, scale = settings
         short = min(longest, scale * min(max(10 * rtol, 1e-6), 1e-4))
@@ -175,13 +170,7 @@ class VariableStep(Stepper):
         code.store(bound, max_step)
         if modes.count:
             code.store(self.tolerance.coarse, modes.chattering)
-            with code.when(modes.chattering):
-                is_due = memory.now * (1 + SAME_INSTANT) >= modes.next_sample
-                code.store(
-                    modes.next_sample,
-                    select(is_due, memory.now + modes.short_step, modes.next_sample),
-                )
-                code.store(bound, least(bound, modes.next_sample - memory.now))
+            modes.keep_to_sample(code, bound)
         self.tolerance.begin(code)
         if pulses:
             pulses.begin(code)
